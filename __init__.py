@@ -1,0 +1,1 @@
+"""Simulate how buildings and batteries sell frequency reserves."""

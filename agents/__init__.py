@@ -1,0 +1,1 @@
+"""Private: the five roles of the market, and the strategies that they play."""

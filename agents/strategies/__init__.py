@@ -1,0 +1,1 @@
+"""Private: the strategies, and the interface that they implement."""

@@ -1,0 +1,1 @@
+"""Private: runtimes, placement and checkpoints. The only layer that imports Ray."""

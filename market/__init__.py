@@ -1,0 +1,1 @@
+"""Private: products, auctions, slot scheduling, scoring and settlement."""

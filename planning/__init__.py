@@ -1,0 +1,1 @@
+"""Private: optimal control programs, the batched kernel and its cvxpy reference."""

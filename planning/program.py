@@ -1,0 +1,63 @@
+"""The optimal control program that every strategy states and the kernel solves."""
+
+from collections.abc import Generator
+from dataclasses import dataclass
+from typing import TypeAlias, TypeVar
+
+from ..protocols.arrays import Bools, Floats
+
+
+@dataclass(frozen=True)
+class Program:
+    """Independent programs side by side, one per lane, such as one per zone.
+
+    ::
+
+        minimise    Σ_k  cost_k·u_k + ½ curvature_k·u_k² + penalty·(under_k + over_k)
+        subject to  x_{k+1} = decay ∘ x_k + gain_k u_k,   x_0 = 0
+                    y_k = sensor x_{k+1} + feed_k u_k
+                    low_k − under_k ≤ y_k ≤ high_k + over_k,   under_k, over_k ≥ 0
+                    u_min_k ≤ u_k ≤ u_max_k
+                    rows_k u_k ≤ limits_k
+
+    The state is in modal coordinates and starts at zero: the caller subtracts the free response
+    (initial state, weather, gains) from ``low`` and ``high``, which may be infinite. ``u_min`` and
+    ``u_max`` are finite and may be equal. Arrays may be read-only or broadcast views.
+    """
+
+    decay: Floats  # (lanes, states)
+    gain: Floats  # (lanes, steps, states, inputs)
+    sensor: Floats  # (lanes, outputs, states)
+    low: Floats  # (lanes, steps, outputs)
+    high: Floats  # (lanes, steps, outputs)
+    penalty: Floats  # (lanes, outputs)
+    cost: Floats  # (lanes, steps, inputs)
+    u_min: Floats  # (lanes, steps, inputs)
+    u_max: Floats  # (lanes, steps, inputs)
+    curvature: Floats | None = None  # (lanes, steps, inputs)
+    feed: Floats | None = None  # (lanes, steps, outputs, inputs)
+    rows: Floats | None = None  # (lanes, steps, rows, inputs)
+    limits: Floats | None = None  # (lanes, steps, rows)
+
+    @property
+    def lanes(self) -> int:
+        return len(self.decay)
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The optimum of each lane, checked against its hard constraints."""
+
+    u: Floats  # (lanes, steps, inputs)
+    y: Floats  # (lanes, steps, outputs), simulated from u
+    objective: Floats  # (lanes,)
+    fell_back: Bools  # (lanes,), where the kernel did not converge and the reference solved
+
+
+_Result = TypeVar("_Result")
+
+Solving: TypeAlias = Generator[Program, Solution, _Result]
+"""Work that needs programs solved, written as ``solution = yield program``.
+
+Whoever drives it picks the solver, and may solve the programs of many agents in one batch.
+"""

@@ -1,0 +1,1 @@
+"""Private: zone, HVAC and battery physics, with estimation and identification."""

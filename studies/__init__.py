@@ -1,0 +1,1 @@
+"""Private: scenario files, runs, sweeps, results, reports, benchmarks and the command line."""

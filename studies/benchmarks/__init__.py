@@ -1,0 +1,1 @@
+"""Private: benchmarks. Each module has `measure`, which returns ratios from one run."""

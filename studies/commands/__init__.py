@@ -1,0 +1,1 @@
+"""Private: one module per command. Each defers its heavy imports until it runs."""

@@ -1,0 +1,1 @@
+"""Private: the offline HTML pages of a run and of a study."""
