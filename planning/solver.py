@@ -1,0 +1,168 @@
+"""Solve programs, on the batched kernel or on the cvxpy reference, and check the answers."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import fields
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from ..protocols.arrays import Bools, Floats
+from ..protocols.errors import RunError
+from .program import Program, Solution
+
+Solver: TypeAlias = Literal["batched", "ecos"]
+
+ROW_TOLERANCE = 1e-6
+"""How far a solution may pass a hard row, as a share of the size of the row's terms."""
+
+_FIELDS = tuple(field.name for field in fields(Program))
+
+
+class UnsolvedError(RunError):
+    """A lane that has no solution. ``program`` is its place in a call of `solve_together`."""
+
+    def __init__(self, lane: int, reason: str, program: int = 0) -> None:
+        super().__init__(lane, reason, program)
+        self.lane, self.reason, self.program = lane, reason, program
+
+    def __str__(self) -> str:
+        return f"lane {self.lane} of a control program cannot be solved: {self.reason}"
+
+
+def solve(program: Program, solver: Solver = "batched") -> Solution:
+    """The optimum of every lane. A lane's result does not depend on the lanes beside it.
+
+    A lane on which the kernel does not converge goes to the reference, and is flagged in
+    ``fell_back``. If the reference has no solution either, `UnsolvedError` names the lane.
+    """
+    if solver not in ("batched", "ecos"):
+        raise ValueError(f"unknown solver {solver!r}")
+    _check_shapes(program)
+    _check_values(program)
+    u, y = np.zeros(program.cost.shape), np.zeros(program.low.shape)
+    objective, solved = np.zeros(program.lanes), np.zeros(program.lanes, dtype=bool)
+    for lane in np.flatnonzero(~solved).tolist():
+        u[lane] = _solve_on_reference(program, lane)
+        y[lane], objective[lane] = _simulate(program, lane, u[lane])
+    return Solution(u, y, objective, fell_back=~solved & (solver == "batched"))
+
+
+def solve_together(programs: Sequence[Program], solver: Solver = "batched") -> list[Solution]:
+    """As `solve` on each program, to the bit, but those of one structure share a batch."""
+    groups: dict[tuple[object, ...], list[int]] = defaultdict(list)
+    for index, program in enumerate(programs):
+        _check_shapes(program)
+        arrays = (getattr(program, name) for name in _FIELDS)
+        groups[tuple(None if array is None else array.shape[1:] for array in arrays)].append(index)
+
+    solutions: dict[int, Solution] = {}
+    for members in groups.values():
+        starts = np.cumsum([0, *(programs[index].lanes for index in members)]).tolist()
+        try:
+            whole = solve(_stack([programs[index] for index in members]), solver)
+        except UnsolvedError as error:
+            place = int(np.searchsorted(starts, error.lane, side="right")) - 1
+            raise UnsolvedError(error.lane - starts[place], error.reason, members[place]) from None
+        for place, index in enumerate(members):
+            own = slice(starts[place], starts[place + 1])
+            solutions[index] = Solution(
+                whole.u[own], whole.y[own], whole.objective[own], whole.fell_back[own]
+            )
+    return [solutions[index] for index in range(len(programs))]
+
+
+def _stack(programs: list[Program]) -> Program:
+    if len(programs) == 1:
+        return programs[0]
+    present = (name for name in _FIELDS if getattr(programs[0], name) is not None)
+    return Program(
+        **{name: np.concatenate([getattr(one, name) for one in programs]) for name in present}
+    )
+
+
+def _check_shapes(program: Program) -> None:
+    """The kernel checks no index, so a wrong shape must never reach it."""
+    if (program.rows is None) != (program.limits is None):
+        raise ValueError("a program needs both rows and limits, or neither")
+    lanes, steps, states, inputs = program.gain.shape
+    outputs = program.sensor.shape[1]
+    rows = 0 if program.limits is None else program.limits.shape[-1]
+    if 0 in (steps, states, inputs, outputs):
+        raise ValueError("a program needs at least one step, state, input and output")
+    expected = {
+        "decay": (lanes, states),
+        "sensor": (lanes, outputs, states),
+        "penalty": (lanes, outputs),
+        "feed": (lanes, steps, outputs, inputs),
+        "rows": (lanes, steps, rows, inputs),
+        "limits": (lanes, steps, rows),
+        **dict.fromkeys(("low", "high"), (lanes, steps, outputs)),
+        **dict.fromkeys(("cost", "u_min", "u_max", "curvature"), (lanes, steps, inputs)),
+    }
+    for name, shape in expected.items():
+        array = getattr(program, name)
+        if array is not None and array.shape != shape:
+            raise ValueError(f"a program's {name} has shape {array.shape}, not {shape}")
+
+
+def _check_values(program: Program) -> None:
+    def require(holds: Bools, fault: str) -> None:
+        if not holds.all():
+            raise UnsolvedError(int(np.argwhere(~holds)[0, 0]), fault)
+
+    for name in _FIELDS:
+        array = getattr(program, name)
+        if array is not None and name not in ("low", "high"):
+            require(np.isfinite(array), f"{name} is not finite")
+    require(program.low < np.inf, "low is NaN or +inf")
+    require(program.high > -np.inf, "high is NaN or -inf")
+    require(program.u_min <= program.u_max, "u_min exceeds u_max")
+    require(program.penalty >= 0, "penalty is negative")
+    if program.curvature is not None:
+        require(program.curvature >= 0, "curvature is negative")
+
+
+def _keeps_rows(program: Program, lanes: int | slice, u: Floats) -> Bools:
+    """Whether the inputs ``u`` of these lanes keep the hard rows, for each lane."""
+    if program.rows is None or program.limits is None:
+        return np.ones(u.shape[:-2], dtype=bool)
+    rows, limits = program.rows[lanes], program.limits[lanes]
+    largest = np.maximum(-program.u_min[lanes], program.u_max[lanes]).max(axis=(-2, -1))
+    excess, weight = -limits, np.zeros(limits.shape)
+    for j in range(u.shape[-1]):
+        excess = excess + rows[..., j] * u[..., j, None]
+        weight += np.abs(rows[..., j])
+    return (excess <= ROW_TOLERANCE * weight * largest[..., None, None]).all(axis=(-2, -1))
+
+
+def _solve_on_reference(program: Program, lane: int) -> Floats:
+    from .reference import SOLVER, solve_lane
+
+    answer = solve_lane(program, lane)
+    if isinstance(answer, str):
+        raise UnsolvedError(lane, answer)
+    u = np.clip(answer, program.u_min[lane], program.u_max[lane])
+    if not _keeps_rows(program, lane, u):
+        raise UnsolvedError(lane, f"the answer of {SOLVER} breaks a hard constraint")
+    return u
+
+
+def _simulate(program: Program, lane: int, u: Floats) -> tuple[Floats, float]:
+    """The outputs and the objective of one lane under the inputs ``u``."""
+
+    def product(matrices: Floats, vectors: Floats) -> Floats:
+        # The order of numpy's sums follows the memory layout, which stacking changes.
+        return np.ascontiguousarray(matrices * vectors[:, None, :]).sum(axis=2)
+
+    x = product(program.gain[lane], u)
+    for k in range(1, len(x)):
+        x[k] += program.decay[lane] * x[k - 1]
+    y = product(program.sensor[lane], x)
+    if program.feed is not None:
+        y += product(program.feed[lane], u)
+    outside = np.maximum(program.low[lane] - y, 0) + np.maximum(y - program.high[lane], 0)
+    price = program.cost[lane]
+    if program.curvature is not None:
+        price = price + program.curvature[lane] * u / 2
+    return y, float((price * u).ravel().sum() + (program.penalty[lane] * outside).ravel().sum())
