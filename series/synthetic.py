@@ -1,0 +1,91 @@
+"""Generated signals and prices. They are synthetic: like real ones in their statistics only.
+
+Each random part has a stream of its own that is drawn in the order of time, so a longer run
+starts with the values of a shorter one.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..protocols.arrays import Floats, Ints
+from ..protocols.streams import stream
+from ..protocols.timegrid import SLOT_S, SLOTS_PER_DAY
+
+# Noise is drawn at this step and interpolated, so the signal is the same curve at any step.
+_KNOT_S = 10
+
+
+@dataclass(frozen=True)
+class _Noise:
+    """``mean + swing + drift``: a twice-filtered and a once-filtered Gaussian process."""
+
+    mean: float
+    swing: float
+    swing_s: float
+    drift: float
+    drift_s: float
+
+
+_NOISE = {
+    "fast": _Noise(mean=-0.125, swing=0.76, swing_s=66.0, drift=0.10, drift_s=7200.0),
+    "slow": _Noise(mean=-0.56, swing=0.53, swing_s=235.0, drift=0.15, drift_s=7200.0),
+    "swiss": _Noise(mean=0.0, swing=0.12, swing_s=60.0, drift=0.20, drift_s=5400.0),
+}
+_SWITCH_S = 600.0
+
+
+def synthetic_signal(kind: str, wall_slots: Ints, step_s: int, seed: int, name: str) -> Floats:
+    """A signal over slots with these local clock times. Each ``name`` draws other days."""
+    slots = len(wall_slots)
+    if kind == "switching":
+        draws = stream(seed, "signal", name, kind).random(slots * SLOT_S // step_s)
+        flips = draws < min(step_s / _SWITCH_S, 0.5)
+        flips[0] = draws[0] < 0.5
+        return np.where(np.logical_xor.accumulate(flips), 1.0, -1.0)
+
+    noise = _NOISE[kind]
+    knots = slots * SLOT_S // _KNOT_S + 1
+    swing = _filtered(stream(seed, "signal", name, kind, "swing"), knots, noise.swing_s, order=2)
+    drift = _filtered(stream(seed, "signal", name, kind, "drift"), knots, noise.drift_s, order=1)
+    curve = noise.mean + noise.swing * swing + noise.drift * drift
+    times = np.arange(0, slots * SLOT_S, step_s, dtype=float)
+    values = np.interp(times, np.arange(knots, dtype=float) * _KNOT_S, curve)
+    if kind == "swiss":
+        by_slot = values.reshape(slots, -1)
+        angle = 2 * np.pi * (wall_slots % SLOTS_PER_DAY + 0.5) / SLOTS_PER_DAY
+        level = 0.12 * np.sin(angle - 2.0) + 0.14 * np.sin(2 * angle - 2.6)
+        # Schedules move in quarter-hour steps while load ramps, which leaves a sawtooth.
+        scatter = stream(seed, "signal", name, kind, "steps").standard_normal(slots)
+        jump = 0.2 * np.cos(2 * angle - 2.6) + 0.15 * scatter
+        by_slot += level[:, None]
+        by_slot += jump[:, None] * (np.arange(0.5 * step_s, SLOT_S, step_s) / SLOT_S - 0.5)
+    return np.clip(values, -1.0, 1.0, out=values)
+
+
+def _filtered(random: np.random.Generator, count: int, memory_s: float, order: int) -> Floats:
+    """White noise through ``order`` equal lags, stationary and with unit variance."""
+    from scipy.signal import lfilter
+
+    pole = np.exp(-_KNOT_S / memory_s)
+    settling = int(10 * memory_s / _KNOT_S)
+    variance = 1 / (1 - pole**2) if order == 1 else (1 + pole**2) / (1 - pole**2) ** 3
+    noise = random.standard_normal(settling + count)
+    return np.asarray(lfilter([variance**-0.5], np.poly([pole] * order), noise))[settling:]
+
+
+def synthetic_prices(kind: str, mean: float, wall_slots: Ints, seed: int, side: str) -> Floats:
+    """Hourly prices for slots with these local clock times. Each day's 24 average to ``mean``."""
+    hours = np.arange(24) + 0.5
+
+    def bump(at: float, width: float) -> Floats:
+        return np.exp(-0.5 * (((hours - at + 12) % 24 - 12) / width) ** 2)
+
+    if kind == "day-ahead":
+        shape = 0.25 * bump(8.5, 1.8) + 0.5 * bump(18.5, 2.4) - 0.25 * bump(3.5, 2.5)
+    else:
+        shape = 0.2 * bump(7.0, 2.0) + 0.25 * bump(18.0, 2.5)
+    day, slot = np.divmod(wall_slots, SLOTS_PER_DAY)
+    noise = stream(seed, "prices", kind, side).standard_normal((int(day.max()) + 1, 24))
+    pattern = np.exp(shape + 0.05 * noise)
+    return (mean * pattern / pattern.mean(axis=1, keepdims=True))[day, slot // 4]
