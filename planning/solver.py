@@ -40,8 +40,14 @@ def solve(program: Program, solver: Solver = "batched") -> Solution:
         raise ValueError(f"unknown solver {solver!r}")
     _check_shapes(program)
     _check_values(program)
-    u, y = np.zeros(program.cost.shape), np.zeros(program.low.shape)
-    objective, solved = np.zeros(program.lanes), np.zeros(program.lanes, dtype=bool)
+    if solver == "batched":
+        from .kernel import ACCEPTED_GAP, solve_lanes
+
+        u, y, objective, gap = solve_lanes(program)
+        solved = (gap <= ACCEPTED_GAP) & _keeps_rows(program, slice(None), u)
+    else:
+        u, y = np.zeros(program.cost.shape), np.zeros(program.low.shape)
+        objective, solved = np.zeros(program.lanes), np.zeros(program.lanes, dtype=bool)
     for lane in np.flatnonzero(~solved).tolist():
         u[lane] = _solve_on_reference(program, lane)
         y[lane], objective[lane] = _simulate(program, lane, u[lane])
