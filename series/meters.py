@@ -1,0 +1,39 @@
+"""Measurements from meters and sensors, for `flexhive fit` and `flexhive score`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from .sources import ReadOptions
+from .stamped import read_stamped
+from .table import open_table
+from .timeline import Series, to_series
+from .timing import find_timing, value_columns
+
+
+def measured_columns(path: str | Path, options: ReadOptions | None = None) -> list[str]:
+    """The names of a file's columns of numbers, other than its time. Only its start is read."""
+    first, _ = open_table(path, options)
+    return [first.names[at] for at in value_columns(first, find_timing(first))]
+
+
+def read_measurements(
+    path: str | Path, columns: Sequence[str] | None = None, options: ReadOptions | None = None
+) -> Series:
+    """Columns of numbers on a sorted, regular UTC axis, with NaN in every gap.
+
+    ``columns`` are names as `Table.find` takes them, and are the keys of the result's ``values``
+    and ``units``. By default they are all of `measured_columns`. Without a header, the column
+    after the time is ``"column 2"``. Units are reported and not converted, and no gap is filled.
+
+    Times with no offset, in a file that states no zone, are read in ``options.timezone``, or else
+    as UTC. Either way, ``times_s`` shown in the result's ``zone`` is the file's own clock.
+    """
+    first, tables = open_table(path, options)
+    timing = find_timing(first)
+    if columns:
+        chosen = {name: first.find(name) for name in columns}
+    else:
+        chosen = {}
+        for at in value_columns(first, timing):
+            chosen[f"column {at + 1}" if first.names[at] in chosen else first.names[at]] = at
+    return to_series(read_stamped(tables, timing, chosen))
