@@ -108,7 +108,7 @@ def _zone(stamped: Stamped, local: tzinfo | None) -> tuple[tzinfo, ZoneOrigin]:
     return UTC, "unknown"
 
 
-def _usual_step(times_s: Ints) -> int:
+def usual_step(times_s: Ints) -> int:
     steps = np.diff(np.unique(times_s[:100_000]))
     lengths, counts = np.unique(steps, return_counts=True)
     return int(lengths[counts.argmax()]) if len(lengths) else 3600
@@ -118,7 +118,7 @@ def _to_utc(stamped: Stamped, zone: tzinfo) -> bool:
     """Turn `wall_s` into instants. The result says whether they mark the ends of intervals."""
     wall_s, offsets = stamped.wall_s, stamped.offset_min
     if stamped.ends is None and stamped.dated and wall_s.max() % DAY_S == 0:
-        step_s = _usual_step(wall_s)
+        step_s = usual_step(wall_s)
         if 300 <= step_s < DAY_S and wall_s.min() % DAY_S == step_s:
             _warn(stamped, "times are read as starts but may mark ends; `stamps` settles it")
     if offsets is not None and len(np.unique(offsets[:100_000])) > 4:

@@ -189,14 +189,14 @@ def stamps_of(table: Table, timing: Timing) -> Stamps:
         with table.naming(first, cells):
             stamps = parse_stamps(cells)
         if timing.form == "hours":
-            stamps.clock_s = _whole(table, others[0], 0, 24) * 3600
+            stamps.clock_s = whole_numbers(table, others[0], 0, 24) * 3600
         return stamps
 
     with table.naming(first):
         if timing.form == "calendar":
             ranges = ((1900, 2199), (1, 12), (1, 31), (0, 24), (0, 59))
             year, month, day, hour, *minute = (
-                _whole(table, at, *bounds)
+                whole_numbers(table, at, *bounds)
                 for at, bounds in zip(timing.columns, ranges, strict=False)
             )
             stamps = parse_stamps(pc.cast(pa.array((year * 100 + month) * 100 + day), pa.string()))
@@ -214,7 +214,7 @@ def stamps_of(table: Table, timing: Timing) -> Stamps:
     )
 
 
-def _whole(table: Table, column: int, low: int, high: int) -> Ints:
+def whole_numbers(table: Table, column: int, low: int, high: int) -> Ints:
     values = table.numbers(column, ())
     valid = (values >= low) & (values <= high) & (values % 1 == 0)
     with table.naming(column):
