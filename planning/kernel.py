@@ -8,6 +8,8 @@ step into the linear-quadratic problem of `kernel_riccati`.
 numba's cache watches this file alone: touch it after a change to the other kernel modules.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..protocols.arrays import Floats
@@ -22,21 +24,32 @@ TARGET_GAP = 1e-7
 ACCEPTED_GAP = 2e-6
 """A lane that never reaches the target is still solved if its best iterate came this close."""
 MAX_ITERATIONS = 100
-TUNE = np.array([1e-14, 0.1, 0, 0.999, 0.2, 0, 3, 0, 1, 0.5, 1, 1])
-STATS = {}
+
+_TO_BOUNDARY = 0.9999
+_DAMPING = 1e-13
+"""Caps a constraint's weight at its reciprocal, beyond which the recursion loses every digit."""
 
 
-def solve_lanes(program: Program) -> tuple[Floats, Floats, Floats, Floats]:
-    """``u``, ``y``, the objective and the relative gap of each lane of a well-formed program."""
+class Attempt(NamedTuple):
+    """The kernel's best answer in each lane, converged or not."""
+
+    u: Floats  # (lanes, steps, inputs)
+    y: Floats  # (lanes, steps, outputs)
+    objective: Floats  # (lanes,)
+    gap: Floats  # (lanes,), relative
+    iterations: Floats  # (lanes,)
+
+
+def solve_lanes(program: Program) -> Attempt:
+    """Solve a program whose shapes and values have been checked."""
     lanes, steps, states, inputs = program.gain.shape
     outputs = program.sensor.shape[1]
     rows = 0 if program.limits is None else program.limits.shape[2]
     data = Arrays(*(_flat(getattr(program, name), lanes) for name in Arrays._fields))
     u, y = np.empty((lanes, steps * inputs)), np.empty((lanes, steps * outputs))
     summary = np.empty((lanes, 3))
-    _solve(data, (steps, states, inputs, outputs, rows), MAX_ITERATIONS, u, y, summary, tuple(TUNE))
-    STATS["it"] = summary[:, 2]
-    return u.reshape(program.cost.shape), y.reshape(program.low.shape), summary[:, 0], summary[:, 1]
+    _solve(data, (steps, states, inputs, outputs, rows), MAX_ITERATIONS, u, y, summary)
+    return Attempt(u.reshape(program.cost.shape), y.reshape(program.low.shape), *summary.T.copy())
 
 
 def _flat(array: Floats | None, lanes: int) -> Floats:
@@ -49,7 +62,7 @@ def _flat(array: Floats | None, lanes: int) -> Floats:
 
 @compiled
 def _solve(
-    data: Arrays, sizes: tuple[int, ...], iterations: int, u: Floats, y: Floats, summary: Floats, T
+    data: Arrays, sizes: tuple[int, ...], iterations: int, u: Floats, y: Floats, summary: Floats
 ) -> Floats:
     steps, n, m, p, r = sizes
     w, packs = lay_out(0, steps, n, m, p, r)
@@ -61,26 +74,29 @@ def _solve(
     for first in range(0, len(u), WIDTH):
         fixed_cost = load(w, data, first)
         if n == 4 and m == 1 and p == 1 and r == 0:
-            gap, its = _optimise(zone, fixed_cost, iterations, T)
+            gap, taken = _optimise(zone, fixed_cost, iterations)
         else:
-            gap, its = _optimise(w, fixed_cost, iterations, T)
+            gap, taken = _optimise(w, fixed_cost, iterations)
         scatter(summary, first, 0, store(w, data, first, u, y))
         scatter(summary, first, 1, gap)
-        scatter(summary, first, 2, its)
+        scatter(summary, first, 2, taken)
     # numba frees an array after its last use, and cannot see the uses through its address.
     return memory
 
 
 @inlined
-def _optimise(w: Block, fixed_cost: Pack, iterations: int, T) -> Pack:
-    """Leave each lane's best inputs in ``best``, and return their relative gap."""
-    curved = _start(w, T) > 0.0
-    primal = dual = spread(0.0)
+def _optimise(w: Block, fixed_cost: Pack, iterations: int) -> tuple[Pack, Pack]:
+    """Leave each lane's best inputs in ``best``. Returns their relative gap, and the steps taken.
+
+    A lane that has stopped takes steps of length zero and keeps its ``best``, so it does not matter
+    how long the lanes beside it go on.
+    """
+    _start(w)
+    primal = dual = taken = spread(0.0)
     best_gap = spread(np.inf)
     live = best_gap > 0.0
-    its = spread(0.0)
     for _ in range(iterations):
-        gap, total = _step_and_factor(w, primal, dual, fixed_cost, T)
+        gap, total = _step_and_factor(w, primal, dual, fixed_cost)
         better = live & (gap < best_gap)
         best_gap = where(better, gap, best_gap)
         for k in range(w.steps):
@@ -89,61 +105,54 @@ def _optimise(w: Block, fixed_cost: Pack, iterations: int, T) -> Pack:
         live = live & (gap > TARGET_GAP)
         if not any_lane(live):
             break
-        its += where(live, 1.0, 0.0)
+        taken += where(live, 1.0, 0.0)
 
         primal, dual, ds_z, s_dz, ds_dz = _direction(w)
         primal, dual = min(primal, 1.0), min(dual, 1.0)
         shrink = (total + primal * ds_z + dual * s_dz + primal * dual * ds_dz) / total
         centre = shrink * shrink * shrink * total / float(w.steps * w.pairs)
-        _correct(w, centre, min(1.0, T[5] + min(primal, dual) * T[6]) if T[6] > 0 else spread(1.0))
+        # A predictor that was blocked early says little about the error of a full step.
+        _correct(w, centre, trust=min(2.0 * min(primal, dual), 1.0))
         primal, dual, _, _, _ = _direction(w)
-        frac = max(T[3], 1.0 - T[7] * shrink) if T[7] > 0 else spread(T[3])
-        frac = min(frac, 0.9999)
-        primal, dual = min(frac * primal, 1.0), min(frac * dual, 1.0)
-        # With curvature, unequal steps would spoil the dual residual.
-        if T[8] == 0:
-            primal = where(curved, min(primal, dual), primal)
-            dual = where(curved, primal, dual)
-        primal, dual = where(live, primal, 0.0), where(live, dual, 0.0)
-    return best_gap, its
+        primal = where(live, min(_TO_BOUNDARY * primal, 1.0), 0.0)
+        dual = where(live, min(_TO_BOUNDARY * dual, 1.0), 0.0)
+    return best_gap, taken
 
 
 @inlined
-def _start(w: Block, T) -> Pack:
-    """Start inside the box, with every ``s z`` alike. Returns the largest curvature."""
-    curvature = spread(0.0)
+def _start(w: Block) -> None:
+    """Start low in the box, where cheap plans lie, with multipliers sized by the penalty.
+
+    Smaller multipliers would take many steps to grow in a zone that cannot keep its band.
+    """
     centre = spread(1.0)
     for o in range(w.p):
-        centre = max(centre, T[1] * w.penalty[o])
+        centre = max(centre, 0.15 * w.penalty[o])
     for i in range(w.n):
         w.q[i] = 0.0
     for k in range(w.steps):
         for j in range(w.m):
-            w.v[k, j] = w.q[w.n + j] = w.best[k, j] = T[4]
+            w.v[k, j] = w.q[w.n + j] = w.best[k, j] = 0.25
             w.dv[k, j] = 0.0
-            curvature = max(curvature, w.curvature[k, j])
         advance(w, k, w.y)
         constraint_values(w, k, w.v, w.y)
         for i in range(w.hard):
             slack = w.bound[k, i] - w.each[i]
-            w.s[k, i] = slack if i < 2 * w.m else max(slack, T[9])
-            w.z[k, i] = T[10] * centre / w.s[k, i]
-        for o in range(w.p):
-            w.dy[k, o] = 0.0
-            for i in range(w.hard + 2 * o, w.hard + 2 * o + 2):
-                excess, room = w.each[i] - w.bound[k, i], centre / w.penalty[o]
-                slack, outside = max(-excess, 0.0) + room, max(excess, 0.0) * T[2] + room
-                slack = max(slack, excess * T[11])
-                w.s[k, i], w.s[k, i + 2 * w.p] = slack, outside
-                w.z[k, i] = w.penalty[o] * outside / (slack + outside)
-                w.z[k, i + 2 * w.p] = w.penalty[o] * slack / (slack + outside)
+            w.s[k, i] = slack if i < 2 * w.m else max(slack, 0.5)
+            w.z[k, i] = 0.1 * centre / w.s[k, i]
+        for side in range(2 * w.p):
+            i, own, penalty = w.hard + side, w.limits + side, w.penalty[side >> 1]
+            w.s[k, own] = outside = centre / penalty
+            w.s[k, i] = slack = max(w.bound[k, i] - w.each[i], 0.0) + outside
+            w.z[k, i] = centre / (slack + outside)
+            w.z[k, own] = penalty - w.z[k, i]
+            w.dy[k, side >> 1] = 0.0
         for i in range(w.pairs):
             w.ds[k, i] = w.dz[k, i] = 0.0
-    return curvature
 
 
 @inlined
-def _step_and_factor(w: Block, primal: Pack, dual: Pack, fixed_cost: Pack, T) -> tuple[Pack, Pack]:
+def _step_and_factor(w: Block, primal: Pack, dual: Pack, fixed_cost: Pack) -> tuple[Pack, Pack]:
     """Take the step, factor the Newton system there, and sweep back for the predictor.
 
     Returns the relative gap and ``Σ s z``. The gap is the distance from the objective of ``v`` to
@@ -177,7 +186,7 @@ def _step_and_factor(w: Block, primal: Pack, dual: Pack, fixed_cost: Pack, T) ->
         for i in range(2 * m, w.hard):
             excess, s, z = w.each[i] - w.bound[k, i], w.s[k, i], w.z[k, i]
             w.residual[k, i] = excess + s
-            w.weight[k, i] = z / (s + T[0] * z)
+            w.weight[k, i] = z / (s + _DAMPING * z)
             w.each[i] = z
             gap += z * abs(excess)
             breach = max(breach, excess)
@@ -186,7 +195,7 @@ def _step_and_factor(w: Block, primal: Pack, dual: Pack, fixed_cost: Pack, T) ->
             excess, s, z = w.each[i] - w.bound[k, i], w.s[k, i], w.z[k, i]
             outside, rest = w.s[k, own], w.z[k, own]
             w.residual[k, i] = excess + s - outside
-            w.weight[k, i] = z * rest / ((s + T[0] * z) * rest + outside * z)
+            w.weight[k, i] = z * rest / ((s + _DAMPING * z) * rest + outside * z)
             w.each[i] = z
             gap += max(rest * excess, -z * excess)
             discomfort += max(excess, 0.0) * w.penalty[side >> 1]

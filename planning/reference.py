@@ -10,14 +10,16 @@ import numpy as np
 from ..protocols.arrays import Floats
 from .program import Program
 
+# Whatever a solver leaves outside a soft limit is multiplied by the penalty, so its default
+# tolerances are too loose. It calls a solution inaccurate when only the second set is met.
 if "ECOS" in cp.installed_solvers():
-    # ECOS calls a solution inaccurate when it meets only the looser of two sets of tolerances.
-    # The defaults of that set, near 1e-4, are too loose to accept.
     SOLVER = "ECOS"
-    _OPTIONS = {"max_iters": 200, "abstol_inacc": 1e-6, "reltol_inacc": 1e-6, "feastol_inacc": 1e-6}
+    _OPTIONS = {"max_iters": 200, "feastol": 1e-10}
+    _OPTIONS |= dict.fromkeys(("abstol_inacc", "reltol_inacc", "feastol_inacc"), 1e-6)
 else:
     SOLVER = "CLARABEL"
-    _OPTIONS = {"reduced_tol_gap_abs": 1e-6, "reduced_tol_gap_rel": 1e-6, "reduced_tol_feas": 1e-6}
+    _OPTIONS = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-10)
+    _OPTIONS |= {f"reduced_{name}": 1e-6 for name in _OPTIONS}
 
 
 def solve_lane(program: Program, lane: int) -> Floats | str:
@@ -29,10 +31,12 @@ def solve_lane(program: Program, lane: int) -> Floats | str:
     outputs = program.sensor.shape[1]
     problem = _problem(steps, states, inputs, outputs, rows, curved, program.feed is not None)
 
-    low, high = program.low[lane], program.high[lane]
+    unit = _output_units(program, lane)
+    low, high = program.low[lane] / unit, program.high[lane] / unit
     values = {
         "decay": np.tile(program.decay[lane], (steps, 1)),
-        "sensor": program.sensor[lane],
+        "sensor": program.sensor[lane] / unit[:, None],
+        "penalty": program.penalty[lane] * unit,
         "has_low": np.isfinite(low).astype(float),
         "has_high": np.isfinite(high).astype(float),
         "low": np.where(np.isfinite(low), low, -1.0),
@@ -40,6 +44,8 @@ def solve_lane(program: Program, lane: int) -> Floats | str:
     }
     if curvature is not None:
         values["root_curvature"] = np.sqrt(curvature)
+    if program.feed is not None:
+        values["feed"] = program.feed[lane] / unit[:, None]
     for name, parameter in problem.param_dict.items():
         field, _, column = name.partition(":")
         value = values[field] if field in values else getattr(program, field)[lane]
@@ -56,6 +62,15 @@ def solve_lane(program: Program, lane: int) -> Floats | str:
     if problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
         return f"{SOLVER} stopped with status {problem.status}"
     return np.array(problem.var_dict["u"].value)
+
+
+def _output_units(program: Program, lane: int) -> Floats:
+    """Each output's largest response to one input, since one tolerance serves both lux and K."""
+    gain = np.abs(program.gain[lane]).max(axis=(0, 2))
+    response = np.abs(program.sensor[lane] * gain).max(axis=1)
+    if program.feed is not None:
+        response += np.abs(program.feed[lane]).max(axis=(0, 2))
+    return np.where(response > 0, response, 1.0)
 
 
 @lru_cache(maxsize=32)

@@ -43,7 +43,7 @@ def solve(program: Program, solver: Solver = "batched") -> Solution:
     if solver == "batched":
         from .kernel import ACCEPTED_GAP, solve_lanes
 
-        u, y, objective, gap = solve_lanes(program)
+        u, y, objective, gap, _ = solve_lanes(program)
         solved = (gap <= ACCEPTED_GAP) & _keeps_rows(program, slice(None), u)
     else:
         u, y = np.zeros(program.cost.shape), np.zeros(program.low.shape)
