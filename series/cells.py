@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 import warnings
 import zipfile
 from collections import Counter
@@ -79,9 +80,12 @@ def _check_size(path: Path, rows: int, columns: int) -> None:
 
 
 def _trimmed(column: pa.Array, only_ascii: bool = False) -> pa.Array:
-    if only_ascii:
+    if only_ascii or pc.all(pc.string_is_ascii(column), min_count=0).as_py():
         return pc.ascii_trim(column, _PADDING)
-    return pc.utf8_trim(column, _PADDING + "\xa0\u202f\u200b\ufeff")
+    # Full-width digits, no-break spaces and separate accents become their plain forms.
+    encoded = column.dictionary_encode()
+    plain = [unicodedata.normalize("NFKC", cell) for cell in encoded.dictionary.to_pylist()]
+    return pc.utf8_trim(pa.array(plain), _PADDING + "\u200b\ufeff").take(encoded.indices)
 
 
 def _from_records(
@@ -136,7 +140,7 @@ def _whole_lines(path: Path, encoding: str | None) -> Iterator[str]:
 def _find_separator(text: str) -> str:
     """The separator that leaves the most characters in cells that are numbers or times."""
     lines = [line[:4000] for line in text[: 2**17].split("\n")[:120] if line.strip()]
-    lines = [line for line in lines if not line.startswith("#")] or lines
+    lines = [line for line in lines if not line.startswith(("#", "```"))] or lines
     scores: dict[str, tuple[int, float]] = {}
     for separator in ("\t", ";", ",", "|", " ", _NO_SEPARATOR):
         records = [_split(line, separator) for line in lines]

@@ -14,7 +14,7 @@ HEAD_ROWS = 400
 
 _UNIT_CELL = re.compile(
     rf"(?i)[\[(].*[\])]|{UNIT}|[CFK1s-]|-?[ymdhsjt]{{2,4}}[-/.: ymdhsjt]+|utc|local|ts|p\.?u\.?"
-    r"|\S+/\S+|units?|einheit|min|h|mbar|deg|°|celsius|fahrenheit|kelvin"
+    r"|[^\d\s/]{1,5}/\S{1,6}|units?|einheit|min|h|mbar|deg|°|celsius|fahrenheit|kelvin"
 )
 _TOTAL = re.compile(
     r"(?i)(grand |sub)?(totals?|sum|summe|gesamt\w*|average|avg|mean|mittel\w*|min|max)(imum)?:?"
@@ -42,9 +42,10 @@ class Frame:
             cell = record[self.kinds.index("time")]
             if any(stamp_parts(cell)):
                 return False
-            timed = cell[:1].isdigit() and not re.match(r"\d+ [^\W\d]+", cell)
-            return not timed and (bool(cell) or not any(map(is_number, filled)) or apart)
-        if _TOTAL.fullmatch(filled[0]) or filled[0].startswith("#"):
+            if re.match(r"\d+([-/.:]\d|$)", cell):  # a faulty time, for the reader to name
+                return False
+            return apart or not any(map(is_number, filled)) or bool(_TOTAL.match(filled[0]))
+        if _TOTAL.fullmatch(filled[0]) or filled[0].startswith(("# ", "```")):
             return True
         if self.kinds[0] == "number" and record[0] and kind_of(record[0]) == "text":
             return not any(map(is_number, filled)) or apart
@@ -66,7 +67,8 @@ def find_frame(records: list[list[str]]) -> Frame:
     # EPW's header lines hold numbers too, but the format marks the last of them.
     marked = next((at for at, r in enumerate(records[:20]) if r[0].upper() == "DATA PERIODS"), None)
     if marked is not None:
-        first, header_at = marked + 1, None
+        after = (at for at in range(marked + 1, len(rows)) if rows[at][0] == "number")
+        first, header_at = next(after, marked + 1), None
     else:
         first = _first_data(records, rows)
         header_at = _header(records, rows, first)
@@ -84,7 +86,10 @@ def find_frame(records: list[list[str]]) -> Frame:
     header = None if header_at is None else records[header_at]
     body = records[first:]
     width = _width(header) if header else max(map(_width, body[: len(body) // 2 + 1]), default=1)
-    kinds = _column_kinds(rows[first:], width)
+    kinds = _column_kinds(rows[first:], len(units))
+    if "time" in kinds:  # which may be unnamed
+        width = max(width, kinds.index("time") + 1)
+    kinds = kinds[:width]
     for at in range(width):
         cell = next((record[at] for record in body if is_number(record[at])), "")
         units[at] = unit_after(cell) or units[at]

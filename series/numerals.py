@@ -23,8 +23,8 @@ CODES = (*LARGE_CODES, 999.0, 999.9)
 
 _CURRENCY = r"[€$£]|EUR|CHF|USD|GBP"
 UNIT = (
-    rf"(?:(?:{_CURRENCY}|ct|cents?|rp\.?|p)\s?/\s?[kM]Wh?(?:/h)?|{_CURRENCY}|[kMG]?Wh?(?:/m\^?[2²])?"
-    r"|(?:[°º]|deg(?:rees?)?)[ _]?[CFK]|%|h?Pa|m/s)"
+    rf"(?:(?:{_CURRENCY}|ct|cents?|rp\.?|p)\s?/\s?[kM]Wh?(?:/h)?|{_CURRENCY}|[kMG]?Wh?(?:/m\^?2)?"
+    r"|(?:[°o]|deg(?:rees?)?)[ _]?[CFK]|%|h?Pa|m/s)"
 )
 _NUMBER = re.compile(
     rf"(?i)\(?[-+−–]?(?:(?:{_CURRENCY})\s?)?[-−]?(?:\d+(?:[.,'’\s]\d{{3}})*(?:[.,]\d*)?|[.,]\d+)"
@@ -39,7 +39,7 @@ _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _SPELLINGS = (
     ("[−–]", "-"),
     (rf"\s?(?:{_CURRENCY})\s?", ""),
-    (r"['’ \x{a0}\x{202f}\x{2009}](\d{3})", r"\1"),
+    (r"['’ ](\d{3})", r"\1"),
     (r"^\((.+)\)$", r"-\1"),
     (r"^([\d.,]+)-$", r"-\1"),
 )
@@ -96,7 +96,7 @@ def parse_numbers(
     if mark == "." and (quick := _cast(cells)) is not None:
         return quick
     if unit:
-        cells = pc.replace_substring_regex(cells, rf"[\s\x{{a0}}]?{re.escape(unit)}$", "")
+        cells = pc.replace_substring_regex(cells, rf" ?{re.escape(unit)}$", "")
     for spelling, plain in _SPELLINGS:
         cells = pc.replace_substring_regex(cells, spelling, plain)
     mark = mark or _column_mark(cells, likely, separator)

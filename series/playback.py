@@ -72,6 +72,8 @@ def played(
     if not known.any():
         raise InputError(f"{series.path}: every value of {name} is missing")
     lead, tail = int(known.argmax()), len(known) - int(known[::-1].argmax())
+    lead = 0 if lead * step_s <= rule.longest_s else lead
+    tail = len(known) if (len(known) - tail) * step_s <= rule.longest_s else tail
     first = (first_s - series.start_s) // step_s
     end, reach = (-((series.start_s - at_s) // step_s) for at_s in (end_s, reach_s))
 
@@ -99,7 +101,7 @@ def played(
         reach, starts, stops = start, starts[: long[0]], stops[: long[0]]
     if not len(starts):
         return series.start_s + first * step_s, values[first:reach]
-    low, high = min(first, int(starts[0]) - 1), max(reach, int(stops[-1]) + 1)
+    low, high = min(first, max(int(starts[0]) - 1, 0)), max(reach, int(stops[-1]) + 1)
     cause = (
         f"{series.path}: filled {len(starts):,} gap(s) in {name} "
         f"{'by a straight line' if rule.linear else 'with the value before'}, the first from "
@@ -111,15 +113,16 @@ def played(
 
 
 def bridged(values: Floats, linear: bool) -> Floats:
-    """A copy with every gap filled. The first and the last value must be known."""
+    """A copy with every gap filled. One at either end takes the nearest value."""
     gaps = np.isnan(values)
     starts, stops = runs(gaps)
     at, borders = np.flatnonzero(gaps), np.union1d(starts - 1, stops)
+    borders = borders[(borders >= 0) & (borders < len(values))]
     values = values.copy()
     if len(at) and linear:
         values[at] = np.interp(at, borders, values[borders])
     elif len(at):
-        values[at] = np.repeat(values[starts - 1], stops - starts)
+        values[at] = np.repeat(values[np.where(starts, starts - 1, stops)], stops - starts)
     return values
 
 

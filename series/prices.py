@@ -26,10 +26,11 @@ from .wide import is_wide, read_wide
 GAPS = GapRule(longest_s=3 * 3600, linear=False)
 
 _UNIT = re.compile(
-    r"(?i)(?P<money>[^\W\d_]*|[€$£¢])\.?\)?[ _]?(?:/|per|pro|_| )[ _]?\(?"
+    r"(?i)(?P<money>[^\W\d_]{0,12}|[€$£¢])\.?\)?[ _]?(?:/|per|pro|_| )[ _]?\(?"
     r"(?P<size>[kM])W(?P<hour>\)?[ _/*·-]?(?:per |and )?h)?"
 )
 _CENTS = re.compile(r"(?i)c|ct|cts|(euro?|us)?c(ent)?s?|¢|rp|rappen|p|pence|gbp?x|[øö]re|snt")
+_MONEY = re.compile(r"(?i)[€$£]|[a-z]{3}|euros?|dollars?|fr")
 _USUAL_COLUMNS = ("total lmp (da|rt)", "mcp", "day ahead price.*")
 _PRICE = r".*(price|preis|prix|lmp|tariff?).*"
 
@@ -98,7 +99,8 @@ def read_prices(
         stamped, column = read_stamped(tables, timing, {"price": at}, LARGE_CODES), first.names[at]
     series = to_series(stamped, local)
     elsewhere = [column] + [first.cells[at][0].as_py() for at in first.matching("units?|einheit")]
-    elsewhere += [" ".join(record) for record in first.frame.preamble[: first.frame.header_at or 0]]
+    titles = " ".join(cell for row in first.frame.preamble[: first.frame.header_at] for cell in row)
+    elsewhere += re.findall(r"(?i)\S{1,12}(?: ?/ ?| per )[kM]Wh", titles[:5000])
     hourly = series.step_s == 3600
     return PriceReading(_per_mwh(series, source, " ; ".join(elsewhere), side, hourly), column)
 
@@ -107,6 +109,9 @@ def _price_column(table: Table, timing: Timing, source: PriceSource) -> int:
     if source.column is not None:
         return table.find(source.column)
     columns = value_columns(table, timing)
+    if not table.matching(_PRICE, columns):  # an empty column of prices must not pass for another
+        empty = [at for at, kind in enumerate(table.frame.kinds) if kind == "empty"]
+        columns += table.matching(_PRICE, empty)
     if len(columns) == 1:
         return columns[0]
     for pattern in (*_USUAL_COLUMNS, _PRICE):
@@ -130,7 +135,7 @@ def _per_mwh(
     match = _UNIT.search(source.unit or f"{stated} ; {elsewhere}")
     example = 'set `unit`, such as "EUR/MWh" or "ct/kWh"'
     if match is None:
-        if source.unit is not None or re.search(r"(?i)/ ?\w*(wh|j|btu|therm)", stated):
+        if source.unit is not None or re.search(r"(?i)/ ?\w*(wh|j|btu|therm)|^[kMG]?Wh?$", stated):
             raise InputError(f"{series.path}: unknown unit {source.unit or stated!r}; {example}")
         cents = _CENTS.fullmatch(stated) is not None
         if cents or (side in ("energy", None) and 0 < np.nanmax(np.abs(prices)) < 2):
@@ -144,6 +149,8 @@ def _per_mwh(
     factor = 1000 if match["size"].lower() == "k" else 1
     if _CENTS.fullmatch(match["money"]):
         factor /= 100
+    elif factor > 1 and not _MONEY.fullmatch(match["money"]) and np.nanmedian(prices) > 2:
+        raise InputError(f"{series.path}: the prices per kWh may be in cents; {example}")
     unit = source.unit or (stated if _UNIT.search(stated) else match[0])
     if factor != 1:
         unit += f", times {factor:g} for MWh"

@@ -113,11 +113,7 @@ def _whole_days(series: Series, end_s: int, days: int, step_s: int) -> Signal | 
         starts, stops = runs(np.isnan(values))
         if len(values) < count or (stops - starts).max(initial=0) * series.step_s > GAPS.longest_s:
             continue
-        if len(starts):
-            # A gap at the day's edge holds the nearest value, so that none of the run leaks in.
-            known = values[~np.isnan(values)]
-            values = bridged(np.concatenate([known[:1], values, known[-1:]]), linear=True)[1:-1]
-            filled += len(starts)
+        values, filled = bridged(values, linear=True), filled + len(starts)
         found.append(_at_step(values, series.step_s, late_s, DAY_S, step_s))
         if len(found) == days:
             break
@@ -158,7 +154,7 @@ def _first(source: SignalSource, series: Series, grid: TimeGrid) -> int:
 
 def _at_step(values: Floats, own_s: int, late_s: int, length_s: int, step_s: int) -> Floats:
     if own_s == step_s:  # readings on the odd seconds are moved, since a mean would blunt them
-        return np.array(values[: length_s // step_s], copy=None if values.base is None else True)
+        return values[: length_s // step_s].copy()
     return np.clip(means(values, own_s, late_s + np.arange(0, length_s, step_s), step_s), -1, 1)
 
 

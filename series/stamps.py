@@ -62,14 +62,14 @@ _ZONE = (
     rf"(?: ?\(?(?P<label>{ZONE_LABEL})?"
     r"(?:(?P<sign>[-+])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?)?\)?)"
 )
-_UNTIL = r"(?P<until> +(?:-|–|to|bis) +0.*| ?[-–] ?0+[-/.]0+[-/.]0.*)?"
+_UNTIL = r"(?P<until>(?: +(?:-|–|to|bis) +0| ?[-–] ?0+[-/.]0+[-/.]0)[-+\w :./()]*)?"
 _PATTERNS = (
     *(
         rf"{_WEEKDAY}{date}(?:{_BEFORE_CLOCK}{clock}{_HALF}{_ZONE})?{_UNTIL}"
         for clock in _CLOCKS
         for date in _DATES
     ),
-    rf"{_CLOCK}{_HALF}(?P<until> *[-–] *00?:00.*)?",
+    rf"{_CLOCK}{_HALF}(?P<until> *[-–] *00?:00[0: apm]*)?",
 )
 _ZEROED = bytes.maketrans(b"123456789", b"0" * 9)
 _MONTH_STARTS = np.arange(f"{FIRST_YEAR}-01", f"{LAST_YEAR + 1}-02", dtype="M8[M]")

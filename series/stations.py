@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import UTC, tzinfo
 from importlib.util import find_spec
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -57,7 +58,7 @@ _NAMES = {
 }
 _POSSIBLE = {"temp_air": (-90, 62), "relative_humidity": (0, 110), "pressure": (31_000, 120_000)}
 _POSSIBLE |= dict.fromkeys(("ghi", "dni", "dhi"), (-50, 1800))
-_TEMPERATURE_UNIT = r"(?i)(?:^|[\s_(\[°º]|deg(?:rees?)?)(c|f|k|celsius|fahrenheit|kelvin)[\])]?$"
+_TEMPERATURE_UNIT = r"(?i)(?:^|[\s_(\[°]|\bo|deg(?:rees?)?)(c|f|k|celsius|fahrenheit|kelvin)[\])]?$"
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,7 @@ def read_weather(source: WeatherSource, local: tzinfo | None = None) -> WeatherR
         reading = _tmy2(path, source)
     else:
         first, tables = open_table(path, source)
-        if first.frame.preamble and first.frame.preamble[-1][0].upper() == "DATA PERIODS":
+        if _header_line(first, "DATA PERIODS"):
             reading = _epw(joined(tables), source)
         else:
             reading = _table(first, tables, source, local)
@@ -96,6 +97,10 @@ def read_weather(source: WeatherSource, local: tzinfo | None = None) -> WeatherR
     if reading.site and not (abs(reading.site[0]) <= 90 and abs(reading.site[1]) <= 180):
         raise InputError(f"{path}: its site is impossible; set `latitude` and `longitude`")
     return reading if source.typical is None else replace(reading, typical=source.typical)
+
+
+def _header_line(table: Table, word: str) -> list[str]:
+    return next((record for record in table.frame.preamble if record[0].upper() == word), [])
 
 
 def _stated(table: Table, cells: list[str], what: str) -> list[float]:
@@ -112,13 +117,13 @@ def _standard_zone(path: Path, hours: float) -> tzinfo:
 
 
 def _epw(table: Table, source: WeatherSource) -> WeatherReading:
-    location = next((r for r in table.frame.preamble if r[0].upper() == "LOCATION"), [])
+    location = _header_line(table, "LOCATION")
     filled = [cell for cell in location if cell]
     if len(filled) < 5 or len(table.names) < 16:
         raise InputError(f"{table.path}: an EPW file needs a LOCATION line and at least 16 columns")
     # Counted from the end, because some places have a comma in their name.
     north, east, hours = _stated(table, filled[-4:-1], "latitude, longitude and time zone")
-    per_hour = _stated(table, table.frame.preamble[-1][2:3], "records per hour")[0]
+    per_hour = _stated(table, _header_line(table, "DATA PERIODS")[2:3], "records per hour")[0]
     if per_hour not in (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60):
         raise InputError(f"{table.path}: {per_hour:g} records per hour do not divide an hour")
     step_s = 3600 // int(per_hour)
@@ -180,12 +185,12 @@ def _table(
     layout, air_at, sun_at = "table", 0.5, 0.5
     if first.matching("etrn.*") and first.frame.header_at:
         layout, air_at, stamped.ends = "TMY3", 1.0, source.stamps != "start"
-        station = first.frame.preamble[first.frame.header_at - 1]
+        station = next((r for r in first.frame.preamble if r[0].isdigit()), [""] * 6)
         numbers = _stated(first, station[3:6], "time zone, latitude and longitude")
         about |= dict(zip(("time zone", "latitude", "longitude"), numbers, strict=False))
     elif first.matching("t2m") and first.matching("time( utc)?") and "latitude" in about:
         layout, air_at, sun_at = "PVGIS", 0.0, about.get("irradiance time offset", 0.0) % 1
-        stamped.zone = UTC
+        stamped.zone, stamped.units["temp_air"] = UTC, "°C"
     if stamped.zone is None and "time zone" in about:
         stamped.zone = _standard_zone(first.path, about["time zone"])
     elif stamped.zone is None and "utc offset seconds" in about:
@@ -203,7 +208,7 @@ def _about(table: Table) -> dict[str, float]:
     keys = "latitude|longitude|time zone|irradiance time offset|utc offset seconds"
     records = table.frame.preamble[: table.frame.header_at or 0]
     lines = [" ".join(record) for record in records]
-    for names, values in zip(records, records[1:], strict=False):
+    for names, values in pairwise(records):
         if sum(name.lower() in ("latitude", "longitude") for name in names) == 2:
             lines = [f"{name}: {value}" for name, value in zip(names, values, strict=True)]
     pattern = rf"(?i)\W*({keys})(?: ?\(.*\))?[:= ]+(-?\d+(?:[., ]\d+)?)\s*"

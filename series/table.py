@@ -185,6 +185,8 @@ def _pieces(path: Path, options: ReadOptions) -> Iterator[Table]:
     if block is None:
         raise InputError(f"{path}: the file is empty")
     frame = find_frame(block.records(0, HEAD_ROWS))
+    if len(block.rows) == 1 and "text" in frame.kinds:
+        raise InputError(f"{path}: no rows of data")
     header = frame.header or [""] * len(frame.kinds)
     names = tuple(name.lstrip("# ") or f"column {at}" for at, name in enumerate(header, 1))
     start, found, seen = len(frame.preamble), False, ""

@@ -17,7 +17,7 @@ from .sources import PriceSource, zone_named
 from .stamped import read_stamped
 from .table import Table, listed
 from .timeline import Series
-from .timing import Timing
+from .timing import find_timing
 
 Side = Literal["energy", "up", "down", "symmetric"]
 Direction = Literal["up", "down", "both"]
@@ -95,10 +95,7 @@ def _blocks(table: Table, codes: int, source: PriceSource) -> tuple[list[Period]
             )
         at = usual[0]
         _default(table, repr(table.names[at]), "column")
-    if "time" not in table.frame.kinds:
-        raise InputError(f"{table.path}: no column of dates beside the product codes")
-    timing = Timing("text", (table.frame.kinds.index("time"),), day_first=True)
-    stamped = read_stamped([table], timing, {"price": at}, LARGE_CODES)
+    stamped = read_stamped([table], find_timing(table), {"price": at}, LARGE_CODES)
     periods: dict[tuple[int, int, Direction], float] = {}
     for index, day_s, price in zip(
         np.searchsorted(table.rows, stamped.rows),
@@ -158,10 +155,12 @@ def _bids(table: Table, codes: int, source: PriceSource) -> tuple[list[Period], 
     cut_short = len(table) > 1 and "/" in units[-2] and "/" not in units[-1]
     periods: list[Period] = []
     for key, rows in tenders.items():
-        won = [row for row in rows if volumes[row] > 0 and not np.isnan(prices[row])]
+        won = [row for row in rows if not volumes[row] <= 0]
         if cut_short and rows[-1] == len(table) - 1:
             cause = f"{table.place(-1)}: the file is cut short, so its last tender is left out"
             warnings.warn(DataWarning(cause), stacklevel=3)
+        elif blank := [row for row in won if np.isnan(prices[row] + volumes[row])]:
+            raise InputError(f"{table.place(blank[0])}: a bid has no price or no awarded volume")
         elif won:
             periods.append((*key, float(np.average(prices[won], weights=volumes[won]))))
     if not periods:

@@ -35,7 +35,7 @@ def read_text(path: str | Path, limit: int = limits.TEXT_BYTES) -> str:
     """
     path = Path(path)
     first_bytes(path, limit)
-    return "".join(text_blocks(path, limit=limit, warn=True))
+    return "".join(text_blocks(path, limit=limit, remedy=""))
 
 
 def first_bytes(path: Path, limit: int | None = None) -> bytes:
@@ -55,7 +55,10 @@ def first_bytes(path: Path, limit: int | None = None) -> bytes:
 
 
 def text_blocks(
-    path: Path, encoding: str | None = None, limit: int | None = None, warn: bool = False
+    path: Path,
+    encoding: str | None = None,
+    limit: int | None = None,
+    remedy: str = " or set `encoding`",
 ) -> Iterator[str]:
     """A plain or packed file's text, in pieces of a few MB that may end within a line."""
     limit = limit or limits.UNPACKED_BYTES
@@ -74,18 +77,18 @@ def text_blocks(
             try:
                 text = decoder.decode(block, final=not following)
             except UnicodeError as error:
-                before = (pending + block)[: getattr(error, "start", 0)]
-                line = lines + before.count(b"\n") + 1
-                if stated or not (only_ascii and before.isascii()):
+                data = pending + block
+                line = lines + data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+                if stated or not only_ascii or _mostly_utf8(data):
                     raise InputError(
                         f"{path}, line {line}: not valid {stated or 'utf-8'} text; save the file "
-                        "as UTF-8" + ("" if marked or warn else " or set `encoding`")
+                        "as UTF-8" + ("" if marked else remedy)
                     ) from None
-                if warn:
-                    cause = f"{path}, line {line}: not UTF-8, so read as Windows-1252"
-                    warnings.warn(DataWarning(cause), stacklevel=2)
+                cause = f"{path}, line {line}: not UTF-8, so read as Windows-1252"
+                advice = f"; if its letters look wrong, save it as UTF-8{remedy}"
+                warnings.warn(DataWarning(cause + advice), stacklevel=2)
                 decoder = codecs.getincrementaldecoder("cp1252")("replace")
-                text = decoder.decode(pending + block)
+                text = decoder.decode(data)
             text = held + text
             if size == len(block):
                 text = text.lstrip("\ufeff")
@@ -101,6 +104,13 @@ def text_blocks(
             lines += text.count("\n")
             yield text
             block = following
+
+
+def _mostly_utf8(data: bytes) -> bool:
+    """Text in a code page seldom forms valid UTF-8 by chance."""
+    text = data.decode("utf-8", "replace")
+    invalid = text.count("\ufffd")
+    return len(text) - len(text.encode("ascii", "ignore")) - invalid >= invalid
 
 
 def _wide_encoding(block: bytes) -> str | None:

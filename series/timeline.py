@@ -68,14 +68,8 @@ def to_series(stamped: Stamped, local: tzinfo | None = None) -> Series:
         zone = stamped.home
     _sort(stamped, zone)
     start_s, step_s, values = _regular(stamped, zone, stamped_ends)
-    present = np.zeros(len(next(iter(values.values()))), np.bool_)
-    for column in values.values():
-        present |= ~np.isnan(column)
-    if not present.any():
+    if all(np.isnan(column).all() for column in values.values()):
         raise InputError(f"{stamped.path}: every value is missing")
-    first, stop = int(present.argmax()), len(present) - int(present[::-1].argmax())
-    values = {name: column[first:stop] for name, column in values.items()}
-    start_s += first * step_s
     return Series(stamped.path, start_s, step_s, values, stamped.units, zone, origin, stamped.dated)
 
 

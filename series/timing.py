@@ -1,6 +1,7 @@
 """Which columns of a table hold its time, and in what form."""
 
 import re
+from bisect import insort
 from dataclasses import dataclass
 from datetime import UTC, tzinfo
 from typing import Literal
@@ -21,6 +22,7 @@ _TIME_NAME = (
     r"t|ts|(.* )?(time|times|date|datetime|timestamp|zeit|datum|zeitstempel|epoch|unix|seconds"
     r"|secs?|elapsed)( .*)?|t (s|min|h)"
 )
+_DATE_NAME = r"(.* )?(date|datum)( .*)?"
 _END_NAME = r"(.* )?(end|ending|ende|bis|to|until|he)( .*)?|(interval|period|hour)end(ing)?.*"
 _HOUR_NAME = r"hours?|hr|he|hour (ending|beginning|of day)|hourending|stunde|heure|ora|hh"
 _CALENDAR = ("year|yr|jahr|yyyy", "month|mo|monat", "day|dy|tag|dd", _HOUR_NAME, "minute|minutes")
@@ -58,6 +60,9 @@ def find_timing(table: Table) -> Timing:
     counters = table.matching(_TIME_NAME, numeric)
     parts = {at: _parts(table, at) for at in times + counters}
     times += [at for at in counters if parts[at][0] and table.text(at)[0][:2] in ("19", "20")]
+    serials = [at for at in table.matching(_DATE_NAME, counters) if _is_serial(table, at)]
+    times += serials
+    parts |= dict.fromkeys(serials, (True, False))
     chosen = None if named is None else table.find(named, "time_column")
     if chosen is not None and chosen not in times:
         return _counted(table, chosen) if chosen in numeric else Timing("text", (chosen,))
@@ -84,7 +89,7 @@ def find_timing(table: Table) -> Timing:
         return Timing("calendar", tuple(at for found in calendar for at in found))
     elif counters or hours:
         return _counted(table, (counters or hours)[0])
-    elif 0 in numeric and not table.frame.header and table.numbers(0)[0] > 3e8:
+    elif 0 in numeric and not table.frame.header and table.numbers(0)[0] > 30000:
         return _counted(table, 0)
     else:
         raise InputError(
@@ -111,12 +116,13 @@ def value_columns(table: Table, timing: Timing) -> list[int]:
     found = [at for at in numeric if at not in taken]
     if len(found) > 1 and found[0] == 0 and (np.diff(table.numbers(0, ())) == 1).all():
         del found[0]
-    late = [  # columns that are empty at the top only
-        at
-        for at, kind in enumerate(table.frame.kinds)
-        if kind == "empty" and pc.any(pc.match_substring_regex(table.cells[at], r"^-?\d")).as_py()
-    ]
-    found = sorted(found + [at for at in late if at not in taken])
+    # Also those that are empty at the top, or have something unknown after their numbers: to pass
+    # over one of them could leave another as the only choice.
+    for at, kind in enumerate(table.frame.kinds):
+        if kind in ("empty", "text") and at not in taken:
+            hits = pc.match_substring_regex(table.cells[at], r"^-?\d+([.,]\d+)*( \D+)?$")
+            if hits.true_count > (kind == "text") * len(table) / 2:
+                insort(found, at)
     if not found:
         raise InputError(f"{table.path}: no column of numbers among {listed(table.names, 8)}")
     return found
@@ -125,6 +131,11 @@ def value_columns(table: Table, timing: Timing) -> list[int]:
 def _parts(table: Table, column: int) -> tuple[bool, bool]:
     found = [stamp_parts(cell) for cell in table.cells[column][:100].to_pylist()]
     return any(dated for dated, _ in found), any(clocked for _, clocked in found)
+
+
+def _is_serial(table: Table, column: int) -> bool:
+    """Whether a column holds whole days as a spreadsheet counts them."""
+    return all(re.fullmatch(r"[3-6]\d{4}(\.0)?", c) for c in table.cells[column][:100].to_pylist())
 
 
 def _all_midnight(table: Table, column: int) -> bool:
@@ -178,6 +189,9 @@ def stamps_of(table: Table, timing: Timing) -> Stamps:
     first, *others = timing.columns
     if timing.form in ("text", "hours"):
         cells = table.cells[first]
+        if _is_serial(table, first):
+            days = whole_numbers(table, first, 30000, 70000).astype(np.int32) - _EXCEL_DAYS
+            cells = pa.array(days).cast(pa.date32()).cast(pa.string())
         for at in others if timing.form == "text" else ():
             part = table.cells[at]
             if table.frame.kinds[at] == "time":

@@ -228,7 +228,8 @@ def _worded(value: Any) -> str:
     if isinstance(value, list):
         return ", ".join(map(_worded, value[:6])) + (", …" if len(value) > 6 else "") or "none"
     if isinstance(value, dict):
-        return f"{value['start']} to {value['end']} ({'filled' if value['filled'] else 'refused'} in a run)"
+        fate = "filled" if value["filled"] else "refused"
+        return f"{value['start']} to {value['end']} ({fate} in a run)"
     if isinstance(value, bool):
         return "yes" if value else "no"
     return f"{value:.6g}" if isinstance(value, float) else "none" if value is None else str(value)

@@ -1,0 +1,112 @@
+"""Loading a year of 2-second signal, beside `pandas.read_csv` on the same file.
+
+pandas leaves the times as text, while `load_signal` also reads them, resolves the changes of the
+local clock and checks for gaps. Each measurement has a fresh process, to show its peak memory.
+"""
+
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from datetime import date
+from pathlib import Path
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from ...protocols.errors import RunError
+from ...protocols.timegrid import SLOT_S, TimeGrid
+
+_START, _ZONE, _STEP_S = date(2023, 1, 1), "America/New_York", 2
+
+
+def measure(quick: bool = False) -> dict[str, Any]:
+    """``ratio`` is our CPU time over pandas', and ``growth`` our time per row at the full size
+    over that at a tenth of it."""
+    days, fewer_days = (2, 1) if quick else (365, 36)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "signal.csv"
+        fewer_rows = _write(path, fewer_days)
+        smaller = _in_a_fresh_process("flexhive", path, fewer_days)
+        rows = _write(path, days)
+        ours, theirs = (_in_a_fresh_process(name, path, days) for name in ("flexhive", "pandas"))
+        file_mb = path.stat().st_size / 1e6
+    if not ours["rows"] == theirs["rows"] == rows or abs(ours["sum"] - theirs["sum"]) > 1e-9 * rows:
+        raise RunError(f"the readers disagree: {ours} and {theirs}")
+    return {
+        "days": days,
+        "rows": rows,
+        "file_mb": file_mb,
+        "flexhive_s": ours["seconds"],
+        "pandas_s": theirs["seconds"],
+        "ratio": ours["seconds"] / theirs["seconds"],
+        "flexhive_peak_mb": ours["peak_mb"],
+        "pandas_peak_mb": theirs["peak_mb"],
+        "smaller_days": fewer_days,
+        "smaller_s": smaller["seconds"],
+        "growth": (ours["seconds"] / rows) / (smaller["seconds"] / fewer_rows),
+    }
+
+
+def _write(path: Path, days: int) -> int:
+    """A synthetic signal with local times and no offsets, as PJM's users keep it."""
+    import numpy as np
+    import pyarrow as pa
+    import pyarrow.csv
+
+    from ...series.clocks import Clock, pieces
+    from ...series.signals import load_signal
+    from ...series.sources import SignalSource
+
+    grid = TimeGrid.of_days(_START, days, _ZONE)
+    values = load_signal(SignalSource(synthetic="fast"), grid, seed=1).values
+    instants_s = np.arange(grid.start_s, grid.end_s, _STEP_S)
+    clock = Clock.over(instants_s, ZoneInfo(_ZONE))
+    with path.open("wb") as file:
+        file.write(b"time,signal\n")
+        for part in pieces(len(values)):
+            table = pa.table(
+                [clock.wall(instants_s[part]).astype("M8[s]"), values[part].round(6)],
+                ["time", "signal"],
+            )
+            pyarrow.csv.write_csv(table, file, pyarrow.csv.WriteOptions(include_header=False))
+    return grid.slots * SLOT_S // _STEP_S
+
+
+def _in_a_fresh_process(reader: str, path: Path, days: int) -> dict[str, float]:
+    call = f"from {__name__} import _load; _load({reader!r}, {str(path)!r}, {days})"
+    done = subprocess.run([sys.executable, "-P", "-c", call], capture_output=True, text=True)
+    if done.returncode:
+        raise RunError(f"{reader} failed to load the signal: {done.stderr[-500:]}")
+    return json.loads(done.stdout)
+
+
+def _load(reader: str, path: str, days: int) -> None:
+    import pandas as pd
+
+    from ...series.signals import load_signal
+    from ...series.sources import SignalSource
+
+    started = time.process_time()
+    if reader == "pandas":
+        values = pd.read_csv(path)["signal"].to_numpy()
+    else:
+        values = load_signal(
+            SignalSource(file=path), TimeGrid.of_days(_START, days, _ZONE), 1
+        ).values
+    seconds = time.process_time() - started
+    figures = {"seconds": seconds, "peak_mb": _peak_mb(), "rows": len(values), "sum": values.sum()}
+    print(json.dumps(figures))
+
+
+def _peak_mb() -> float:
+    status = Path("/proc/self/status")
+    if status.exists():  # on Linux, getrusage would count the peak of the parent process too
+        return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+    if sys.platform == "win32":
+        import psutil
+
+        return psutil.Process().memory_info().peak_wset / 1e6
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
