@@ -4,11 +4,12 @@ Each constraint has a slack ``s`` and a multiplier ``z``. A Newton step that wan
 move by ``aim`` solves ``ds + (s / z) dz = aim``. Eliminating ``ds``, and the under or over of a
 soft limit, leaves ``dz = weight · (aim + residual + change of the left side)``, which turns the
 step into the linear-quadratic problem of `kernel_riccati`.
-
-numba's cache watches this file alone: touch it after a change to the other kernel modules.
 """
 
-from typing import NamedTuple
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,18 +17,31 @@ from ..protocols.arrays import Floats
 from ..protocols.compiled import compiled
 from .kernel_block import Arrays, Block, lay_out, load, store
 from .kernel_riccati import advance, constraint_values, factor, pull_back, sweep_back, sweep_forward
-from .kernel_simd import WIDTH, Pack, any_lane, inlined, scatter, spread, where
+from .kernel_simd import (
+    WIDTH,
+    Pack,
+    any_lane,
+    at_address,
+    inlined,
+    on_stack,
+    scatter,
+    spread,
+    table,
+    where,
+)
 from .program import Program
 
 TARGET_GAP = 1e-7
 """The relative duality gap at which a lane stops."""
 ACCEPTED_GAP = 2e-6
-"""A lane that never reaches the target is still solved if its best iterate came this close."""
+"""A lane that stops improving before the target is still solved if it came this close."""
 MAX_ITERATIONS = 100
 
 _TO_BOUNDARY = 0.9999
 _DAMPING = 1e-13
 """Caps a constraint's weight at its reciprocal, beyond which the recursion loses every digit."""
+_size: Any = np.intp
+"""numba would compile a function again for each literal integer that it is called with."""
 
 
 class Attempt(NamedTuple):
@@ -48,7 +62,7 @@ def solve_lanes(program: Program) -> Attempt:
     data = Arrays(*(_flat(getattr(program, name), lanes) for name in Arrays._fields))
     u, y = np.empty((lanes, steps * inputs)), np.empty((lanes, steps * outputs))
     summary = np.empty((lanes, 3))
-    _solve(data, (steps, states, inputs, outputs, rows), MAX_ITERATIONS, u, y, summary)
+    _solve_blocks(data, (steps, states, inputs, outputs, rows), MAX_ITERATIONS, u, y, summary)
     return Attempt(u.reshape(program.cost.shape), y.reshape(program.low.shape), *summary.T.copy())
 
 
@@ -60,28 +74,39 @@ def _flat(array: Floats | None, lanes: int) -> Floats:
     return flat
 
 
-@compiled
-def _solve(
-    data: Arrays, sizes: tuple[int, ...], iterations: int, u: Floats, y: Floats, summary: Floats
-) -> Floats:
-    steps, n, m, p, r = sizes
-    w, packs = lay_out(0, steps, n, m, p, r)
-    memory = np.empty((packs + 1) * WIDTH)
-    address = (np.intp(memory.ctypes.data) // (8 * WIDTH) + 1) * (8 * WIDTH)
-    w, _ = lay_out(address, steps, n, m, p, r)
-    # The same code twice: with the sizes of a zone's replan as constants, its loops unroll.
-    zone, _ = lay_out(address, steps, np.intp(4), np.intp(1), np.intp(1), np.intp(0))
-    for first in range(0, len(u), WIDTH):
-        fixed_cost = load(w, data, first)
-        if n == 4 and m == 1 and p == 1 and r == 0:
-            gap, taken = _optimise(zone, fixed_cost, iterations)
-        else:
-            gap, taken = _optimise(w, fixed_cost, iterations)
-        scatter(summary, first, 0, store(w, data, first, u, y))
-        scatter(summary, first, 1, gap)
-        scatter(summary, first, 2, taken)
-    # numba frees an array after its last use, and cannot see the uses through its address.
-    return memory
+def _compile(checksum: int) -> Callable[..., object]:
+    """numba's cache sees a change to this file or to a closure, but not to an imported module."""
+
+    @compiled
+    def solve_blocks(
+        data: Arrays, sizes: tuple[int, ...], iterations: int, u: Floats, y: Floats, summary: Floats
+    ) -> tuple[Floats, int]:
+        steps, n, m, p, r = sizes
+        _, packs, scratch_packs = lay_out(at_address(0), at_address(0), steps, n, m, p, r)
+        owner = np.empty((packs + scratch_packs + 1) * WIDTH)
+        memory = at_address((np.intp(owner.ctypes.data) // (8 * WIDTH) + 1) * (8 * WIDTH))
+        w, _, _ = lay_out(memory, table(memory, packs, 0), steps, n, m, p, r)
+        # The same code twice: with the sizes of a zone's replan as constants, its loops unroll and
+        # its 39 packs of scratch become registers.
+        four, one, none = _size(4), _size(1), _size(0)
+        zone, _, _ = lay_out(memory, on_stack(39), steps, four, one, one, none)
+        for first in range(0, len(u), WIDTH):
+            fixed_cost = load(w, data, first)
+            if (n, m, p, r) == (four, one, one, none):
+                gap, taken = _optimise(zone, fixed_cost, iterations)
+            else:
+                gap, taken = _optimise(w, fixed_cost, iterations)
+            scatter(summary, first, 0, store(w, data, first, u, y))
+            scatter(summary, first, 1, gap)
+            scatter(summary, first, 2, taken)
+        # numba frees an array after its last use, and cannot see the uses through its address.
+        return owner, checksum
+
+    return solve_blocks
+
+
+_SOURCES = sorted(Path(__file__).parent.glob("kernel_*.py"))
+_solve_blocks = _compile(zlib.crc32(b"".join(path.read_bytes() for path in _SOURCES)))
 
 
 @inlined
@@ -102,7 +127,7 @@ def _optimise(w: Block, fixed_cost: Pack, iterations: int) -> tuple[Pack, Pack]:
         for k in range(w.steps):
             for j in range(w.m):
                 w.best[k, j] = where(better, w.v[k, j], w.best[k, j])
-        live = live & (gap > TARGET_GAP)
+        live = live & (best_gap > where(better, TARGET_GAP, ACCEPTED_GAP))
         if not any_lane(live):
             break
         taken += where(live, 1.0, 0.0)

@@ -82,54 +82,57 @@ class Block(NamedTuple):
 
 
 @inlined
-def lay_out(address: int, steps: int, n: int, m: int, p: int, r: int) -> tuple[Block, int]:
-    """The block at an address, and how many packs it takes. A step's data lie together."""
+def lay_out(
+    memory: Table, scratch: Table, steps: int, n: int, m: int, p: int, r: int
+) -> tuple[Block, int, int]:
+    """The block, and the packs that it takes of each memory. A step's data lie together."""
     hard, size = 2 * m + r, n + m
     limits = hard + 2 * p
     pairs = limits + 2 * p
+    M, used = _take(scratch, 0, size * size, size)
+    q, used = _take(scratch, used, size, 0)
+    costate, used = _take(scratch, used, size, 0)
+    each, used = _take(scratch, used, limits, 0)
+
     program = (n + p + r + 4) * m + limits
     iterate = 3 * m + 2 * p + 4 * pairs
     stride = program + iterate + pairs + 2 * limits + (size + 1) * m
-    a, at = _take(address, 0, n, 0)
-    C, at = _take(address, at, p * n, n)
-    penalty, at = _take(address, at, p, 0)
-    M, at = _take(address, at, size * size, size)
-    q, at = _take(address, at, size, 0)
-    costate, at = _take(address, at, size, 0)
-    each, at = _take(address, at, limits, 0)
-    B, at = _take(address, at, m * n, stride)
-    E, at = _take(address, at, m * p, stride)
-    G, at = _take(address, at, m * r, stride)
-    bound, at = _take(address, at, limits, stride)
-    cost, at = _take(address, at, m, stride)
-    curvature, at = _take(address, at, m, stride)
-    base, at = _take(address, at, m, stride)
-    width, at = _take(address, at, m, stride)
-    v, at = _take(address, at, m, stride)
-    y, at = _take(address, at, p, stride)
-    s, at = _take(address, at, pairs, stride)
-    z, at = _take(address, at, pairs, stride)
-    dv, at = _take(address, at, m, stride)
-    dy, at = _take(address, at, p, stride)
-    ds, at = _take(address, at, pairs, stride)
-    dz, at = _take(address, at, pairs, stride)
-    best, at = _take(address, at, m, stride)
-    inverse, at = _take(address, at, pairs, stride)
-    weight, at = _take(address, at, limits, stride)
-    residual, at = _take(address, at, limits, stride)
-    L, at = _take(address, at, m * size, stride)
-    pivot, at = _take(address, at, m, stride)
+    a, at = _take(memory, 0, n, 0)
+    C, at = _take(memory, at, p * n, n)
+    penalty, at = _take(memory, at, p, 0)
+    B, at = _take(memory, at, m * n, stride)
+    E, at = _take(memory, at, m * p, stride)
+    G, at = _take(memory, at, m * r, stride)
+    bound, at = _take(memory, at, limits, stride)
+    cost, at = _take(memory, at, m, stride)
+    curvature, at = _take(memory, at, m, stride)
+    base, at = _take(memory, at, m, stride)
+    width, at = _take(memory, at, m, stride)
+    v, at = _take(memory, at, m, stride)
+    y, at = _take(memory, at, p, stride)
+    s, at = _take(memory, at, pairs, stride)
+    z, at = _take(memory, at, pairs, stride)
+    dv, at = _take(memory, at, m, stride)
+    dy, at = _take(memory, at, p, stride)
+    ds, at = _take(memory, at, pairs, stride)
+    dz, at = _take(memory, at, pairs, stride)
+    best, at = _take(memory, at, m, stride)
+    inverse, at = _take(memory, at, pairs, stride)
+    weight, at = _take(memory, at, limits, stride)
+    residual, at = _take(memory, at, limits, stride)
+    L, at = _take(memory, at, m * size, stride)
+    pivot, at = _take(memory, at, m, stride)
     block = Block(
         steps, n, m, p, r, hard, limits, pairs, B, E, G, bound, cost, curvature, base, width,
         v, y, s, z, dv, dy, ds, dz, best, inverse, weight, residual, L, pivot,
         a, C, penalty, M, q, costate, each,
     )  # fmt: skip
-    return block, at + (steps - 1) * stride
+    return block, at + (steps - 1) * stride, used
 
 
 @inlined
-def _take(address: int, at: int, count: int, stride: int) -> tuple[Table, int]:
-    return table(address, at, stride), at + count
+def _take(memory: Table, at: int, count: int, stride: int) -> tuple[Table, int]:
+    return table(memory, at, stride), at + count
 
 
 @inlined

@@ -8,6 +8,10 @@ one, which leaves the cost-to-go of the state for the step before.
 from .kernel_block import Block
 from .kernel_simd import Table, inlined, spread
 
+_PROXIMAL = 1e-9
+"""Added to each input's weight, so that a tie does not make the system singular. It shortens the
+step and leaves the optimum where it is."""
+
 
 @inlined
 def constraint_values(w: Block, k: int, v: Table, y: Table) -> None:
@@ -93,7 +97,7 @@ def factor(w: Block, k: int) -> None:
         row = n + j
         # What is left on the diagonal is a difference of large numbers, and cannot truly be
         # negative. The input's own weight is added last, so that it is never lost in that.
-        own = w.curvature[k, j] + w.weight[k, 2 * j] + w.weight[k, 2 * j + 1]
+        own = _PROXIMAL + w.curvature[k, j] + w.weight[k, 2 * j] + w.weight[k, 2 * j + 1]
         w.pivot[k, j] = reciprocal = 1.0 / (max(abs(M[row, row]), w.pivot[k, j]) + own)
         for i in range(row):
             w.L[k, j * (n + m) + i] = ratio = M[row, i] * reciprocal

@@ -1,8 +1,8 @@
 """A numba type for `WIDTH` numbers side by side, one per lane, and tables of them.
 
 Code written on a `Pack` reads like scalar code and compiles to vector instructions without relying
-on the optimiser to find them. Each operation is one IEEE operation per lane, so no lane can change
-another's bits. All of this works only inside compiled code.
+on the optimiser to find them. Every lane goes through the same operations in the same order, so no
+lane can change another's bits. All of this works only inside compiled code.
 """
 
 import operator
@@ -14,8 +14,8 @@ from llvmlite import ir
 from numba import extending
 from numba.core import cgutils, types
 
-WIDTH = 8
-"""Two AVX2 registers: enough to hide the latency of a recursion, with the data in the L2 cache."""
+WIDTH = 4
+"""One AVX2 register. Wider packs spill registers and wait longer for their slowest lane."""
 
 Pack: TypeAlias = Any
 """Takes ``+ - * /``, ``abs``, ``min`` and ``max``. A comparison gives a mask, which takes ``&``."""
@@ -94,16 +94,35 @@ def _define_on(function: Any, kinds: tuple[Any, ...], emit: Callable[..., Any]) 
     extending.lower_builtin(function, *kinds)(lambda _, builder, __, values: emit(builder, *values))
 
 
-def _absolute(builder: Any, value: Any) -> Any:
-    form = ir.FunctionType(_VECTOR, [_VECTOR])
-    fabs = cgutils.get_or_insert_function(builder.module, form, f"llvm.fabs.v{WIDTH}f64")
-    return builder.call(fabs, [value])
+def _call(builder: Any, name: str, *values: Any) -> Any:
+    form = ir.FunctionType(_VECTOR, [_VECTOR] * len(values))
+    function = cgutils.get_or_insert_function(builder.module, form, f"llvm.{name}.v{WIDTH}f64")
+    return builder.call(function, values)
+
+
+def _is_product(value: Any) -> bool:
+    return isinstance(value, ir.Instruction) and value.opname == "fmul"
+
+
+def _add(builder: Any, a: Any, b: Any) -> Any:
+    """A product that is added at once becomes a fused multiply-add, in all lanes alike."""
+    if _is_product(b):
+        return _call(builder, "fmuladd", *b.operands, a)
+    if _is_product(a):
+        return _call(builder, "fmuladd", *a.operands, b)
+    return builder.fadd(a, b)
+
+
+def _subtract(builder: Any, a: Any, b: Any) -> Any:
+    if _is_product(b):
+        return _call(builder, "fmuladd", builder.fneg(b.operands[0]), b.operands[1], a)
+    return _add(builder, a, builder.fneg(b))
 
 
 for _function in (operator.add, operator.iadd):
-    _define(_function, _PACK, ir.IRBuilder.fadd)
+    _define(_function, _PACK, _add)
 for _function in (operator.sub, operator.isub):
-    _define(_function, _PACK, ir.IRBuilder.fsub)
+    _define(_function, _PACK, _subtract)
 for _function in (operator.mul, operator.imul):
     _define(_function, _PACK, ir.IRBuilder.fmul)
 _define(operator.truediv, _PACK, ir.IRBuilder.fdiv)
@@ -112,7 +131,7 @@ _define(operator.gt, _MASK, lambda builder, a, b: builder.fcmp_ordered(">", a, b
 _define(min, _PACK, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
 _define(max, _PACK, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 _define_on(operator.neg, (_PACK,), ir.IRBuilder.fneg)
-_define_on(abs, (_PACK,), _absolute)
+_define_on(abs, (_PACK,), lambda builder, a: _call(builder, "fabs", a))
 _define_on(operator.and_, (_MASK, _MASK), ir.IRBuilder.and_)
 
 
@@ -186,16 +205,42 @@ def scatter(_: Any, array: Any, _first: Any, _column: Any, pack: Any) -> Any:
     return types.none(array, types.intp, types.intp, pack), lower
 
 
+def _table(builder: Any, start: Any, stride: Any) -> Any:
+    return builder.insert_value(builder.insert_value(_TABLE_FORM(None), start, 0), stride, 1)
+
+
 @_intrinsic
-def table(_: Any, _address: Any, _offset: Any, _stride: Any) -> Any:
-    """The table that starts ``offset`` packs after an address aligned to a whole pack."""
+def at_address(_: Any, _address: Any) -> Any:
+    """The memory at an address that is aligned to a whole pack."""
 
     def lower(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        start = builder.gep(builder.inttoptr(values[0], _VECTOR.as_pointer()), [values[1]])
-        made = builder.insert_value(_TABLE_FORM(ir.Undefined), start, 0)
-        return builder.insert_value(made, values[2], 1)
+        return _table(builder, builder.inttoptr(values[0], _VECTOR.as_pointer()), cgutils.intp_t(0))
 
-    return _TABLE(types.intp, types.intp, types.intp), lower
+    return _TABLE(types.intp), lower
+
+
+@_intrinsic
+def on_stack(_: Any, count: Any) -> Any:
+    """A constant number of packs that last until the caller returns, and can live in registers."""
+    if not isinstance(count, types.IntegerLiteral):
+        return None
+
+    def lower(_context: Any, builder: Any, _signature: Any, _values: Any) -> Any:
+        start = cgutils.alloca_once(builder, _VECTOR, size=count.literal_value)
+        return _table(builder, start, cgutils.intp_t(0))
+
+    return _TABLE(count), lower
+
+
+@_intrinsic
+def table(_: Any, memory: Any, _offset: Any, _stride: Any) -> Any:
+    """The table that starts ``offset`` packs into the memory, with rows ``stride`` apart."""
+
+    def lower(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        start = builder.gep(builder.extract_value(values[0], 0), [values[1]], inbounds=True)
+        return _table(builder, start, values[2])
+
+    return _TABLE(memory, types.intp, types.intp), lower
 
 
 def _entry(context: Any, builder: Any, signature: Any, values: Any) -> Any:

@@ -12,18 +12,19 @@ from .program import Program
 
 # Whatever a solver leaves outside a soft limit is multiplied by the penalty, so its default
 # tolerances are too loose. It calls a solution inaccurate when only the second set is met.
-if "ECOS" in cp.installed_solvers():
-    SOLVER = "ECOS"
-    _OPTIONS = {"max_iters": 200, "feastol": 1e-10}
-    _OPTIONS |= dict.fromkeys(("abstol_inacc", "reltol_inacc", "feastol_inacc"), 1e-6)
-else:
-    SOLVER = "CLARABEL"
-    _OPTIONS = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-10)
-    _OPTIONS |= {f"reduced_{name}": 1e-6 for name in _OPTIONS}
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "ECOS": {"max_iters": 200, "feastol": 1e-12}
+    | {"abstol_inacc": 1e-6, "reltol_inacc": 1e-6, "feastol_inacc": 1e-6},
+    "CLARABEL": {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "tol_feas": 1e-12}
+    | {"reduced_tol_gap_abs": 1e-6, "reduced_tol_gap_rel": 1e-6, "reduced_tol_feas": 1e-6}
+    | {"static_regularization_constant": 1e-10},
+}
+SOLVERS = tuple(name for name in _OPTIONS if name in cp.installed_solvers())
+"""In the order in which they are tried. The second serves when the first breaks down."""
 
 
 def solve_lane(program: Program, lane: int) -> Floats | str:
-    """The optimal ``(steps, inputs)`` of one lane, or the reason why the solver has none."""
+    """The optimal ``(steps, inputs)`` of one lane, or the reason why there is none."""
     _, steps, states, inputs = program.gain.shape
     curvature = None if program.curvature is None else program.curvature[lane]
     curved = curvature is not None and bool(curvature.any())
@@ -31,11 +32,12 @@ def solve_lane(program: Program, lane: int) -> Floats | str:
     outputs = program.sensor.shape[1]
     problem = _problem(steps, states, inputs, outputs, rows, curved, program.feed is not None)
 
-    unit = _output_units(program, lane)
+    state_unit, unit = _units(program, lane)
     low, high = program.low[lane] / unit, program.high[lane] / unit
     values = {
         "decay": np.tile(program.decay[lane], (steps, 1)),
-        "sensor": program.sensor[lane] / unit[:, None],
+        "gain": program.gain[lane] / state_unit[:, None],
+        "sensor": program.sensor[lane] * state_unit / unit[:, None],
         "penalty": program.penalty[lane] * unit,
         "has_low": np.isfinite(low).astype(float),
         "has_high": np.isfinite(high).astype(float),
@@ -51,26 +53,31 @@ def solve_lane(program: Program, lane: int) -> Floats | str:
         value = values[field] if field in values else getattr(program, field)[lane]
         parameter.value = value[..., int(column)] if column else value
 
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Solution may be inaccurate")
-            problem.solve(solver=SOLVER, warm_start=False, enforce_dpp=True, **_OPTIONS)
-    except cp.SolverError:
-        return f"{SOLVER} stopped on a numerical error"
-    if problem.status in (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE):
-        return "its hard constraints are infeasible"
-    if problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
-        return f"{SOLVER} stopped with status {problem.status}"
-    return np.array(problem.var_dict["u"].value)
+    for solver in SOLVERS:
+        try:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Solution may be inaccurate")
+                problem.solve(solver=solver, warm_start=False, enforce_dpp=True, **_OPTIONS[solver])
+        except cp.SolverError:
+            continue
+        if problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
+            return np.array(problem.var_dict["u"].value)
+        if problem.status in (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE):
+            return "its hard constraints are infeasible"
+    return f"{' and '.join(SOLVERS)} did not converge"
 
 
-def _output_units(program: Program, lane: int) -> Floats:
-    """Each output's largest response to one input, since one tolerance serves both lux and K."""
-    gain = np.abs(program.gain[lane]).max(axis=(0, 2))
-    response = np.abs(program.sensor[lane] * gain).max(axis=1)
+def _units(program: Program, lane: int) -> tuple[Floats, Floats]:
+    """Units for the states and the outputs, since one tolerance has to serve both lux and K.
+
+    Each is the largest response to one input in one step. Outputs take a tenth of that, which
+    brings the penalty nearer to the costs.
+    """
+    state = np.abs(program.gain[lane]).max(axis=(0, 2))
+    output = np.abs(program.sensor[lane] * state).max(axis=1)
     if program.feed is not None:
-        response += np.abs(program.feed[lane]).max(axis=(0, 2))
-    return np.where(response > 0, response, 1.0)
+        output += np.abs(program.feed[lane]).max(axis=(0, 2))
+    return np.where(state > 0, state, 1.0), np.where(output > 0, output / 10, 1.0)
 
 
 @lru_cache(maxsize=32)

@@ -143,14 +143,14 @@ def _keeps_rows(program: Program, lanes: int | slice, u: Floats) -> Bools:
 
 
 def _solve_on_reference(program: Program, lane: int) -> Floats:
-    from .reference import SOLVER, solve_lane
+    from .reference import solve_lane
 
     answer = solve_lane(program, lane)
     if isinstance(answer, str):
         raise UnsolvedError(lane, answer)
     u = np.clip(answer, program.u_min[lane], program.u_max[lane])
     if not _keeps_rows(program, lane, u):
-        raise UnsolvedError(lane, f"the answer of {SOLVER} breaks a hard constraint")
+        raise UnsolvedError(lane, "the reference solver's answer breaks a hard constraint")
     return u
 
 

@@ -1,0 +1,111 @@
+"""The batched kernel against general solvers, per zone, on one thread and the same zones."""
+
+import time
+from collections import defaultdict
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from ...planning.program import Program, Solution
+from ...planning.reference import SOLVERS
+from ...planning.solver import Solver, solve
+from ...protocols.arrays import Floats
+from ._programs import draw_zones, envelope, office, replan, take_lanes
+from ._rivals import Cvxpy, Highs, Piqp, Rival, Zone, split
+
+STEPS = 96
+
+_RIVALS: dict[str, Callable[[Zone], Rival]] = {
+    "cvxpy": Cvxpy,
+    "highs_condensed": partial(Highs, condensed=True, shifted=False),
+    "highs_condensed_shifted": partial(Highs, condensed=True, shifted=True),
+    "highs_sparse": partial(Highs, condensed=False, shifted=False),
+    "highs_sparse_shifted": partial(Highs, condensed=False, shifted=True),
+    "piqp_condensed": partial(Piqp, condensed=True),
+    "piqp_sparse": partial(Piqp, condensed=False),
+}
+
+
+def measure(quick: bool = False) -> dict[str, Any]:
+    """CPU time per zone. ``ratio`` is the kernel's speed-up on the replan over cvxpy with ECOS."""
+    zones, rounds = (3, 1) if quick else (50, 9)
+    with threadpool_limits(limits=1):
+        result = _replans(zones, rounds)
+        result["envelope"] = _against_reference(envelope(draw_zones(1, zones, STEPS)), quick)
+        offices = draw_zones(2, 3 if quick else 16, STEPS, states=12)
+        result["office"] = _against_reference(office(offices), quick)
+    return result
+
+
+def _replans(count: int, rounds: int) -> dict[str, Any]:
+    """Run one building in closed loop, and give every solver each step's programs in turn.
+
+    The first step is not timed: it compiles, sets up, and leaves HiGHS a basis to start from.
+    """
+    zones = draw_zones(0, count, STEPS + rounds + 1)
+    rivals = {
+        name: [make(zone) for zone, _ in split(zones.window(0, STEPS))]
+        for name, make in _RIVALS.items()
+    }
+    seconds: dict[str, list[float]] = defaultdict(list)
+    errors: dict[str, float] = defaultdict(float)
+    fallbacks = 0
+    for _ in range(rounds + 1):
+        now = zones.window(0, STEPS)
+        program, replans = replan(now), split(now)
+        solution, taken = _timed(program, "batched")
+        seconds["kernel"].append(taken)
+        fallbacks += int(solution.fell_back.sum())
+        reference, taken = _timed(program, "ecos")
+        seconds["reference"].append(taken)
+        errors["reference"] = max(errors["reference"], _error(solution, reference.objective))
+        for name, solvers in rivals.items():
+            pairs = zip(solvers, replans, strict=True)
+            objectives, times = np.array([rival.solve(data) for rival, (_, data) in pairs]).T
+            seconds[name].append(float(times.mean()))
+            errors[name] = max(errors[name], _error(solution, objectives))
+        zones = zones.after(solution.u[:, 0, 0])
+
+    ms = {name: 1e3 * float(np.median(taken[1:])) for name, taken in seconds.items()}
+    best = min((name for name in ms if name.startswith(("highs", "piqp"))), key=ms.__getitem__)
+    return {
+        "ratio": min(ms["cvxpy"], ms["reference"]) / ms["kernel"],
+        "ratio_to_best_rival": ms[best] / ms["kernel"],
+        "best_rival": best,
+        "cvxpy_solver": SOLVERS[0],
+        "zones": count,
+        "states": zones.decay.shape[1],
+        "steps": STEPS,
+        "ms_per_zone": ms,
+        "cost_difference": dict(errors),
+        "fallbacks": fallbacks,
+    }
+
+
+def _against_reference(program: Program, quick: bool) -> dict[str, Any]:
+    solve(take_lanes(program, [0]), "ecos")
+    reference, reference_seconds = _timed(program, "ecos")
+    runs = [_timed(program, "batched") for _ in range(1 if quick else 5)]
+    solution, seconds = runs[0][0], float(np.median([taken for _, taken in runs]))
+    return {
+        "ratio": reference_seconds / seconds,
+        "zones": program.lanes,
+        "ms_per_zone": {"kernel": 1e3 * seconds, "reference": 1e3 * reference_seconds},
+        "cost_difference": _error(solution, reference.objective),
+        "fallbacks": int(solution.fell_back.sum()),
+    }
+
+
+def _timed(program: Program, solver: Solver) -> tuple[Solution, float]:
+    start = time.process_time()
+    solution = solve(program, solver)
+    return solution, (time.process_time() - start) / program.lanes
+
+
+def _error(solution: Solution, objective: Floats) -> float:
+    """The largest relative difference. A zone may cost nothing, so it counts as at least 0.01."""
+    difference = np.abs(solution.objective - objective)
+    return float((difference / np.maximum(np.abs(objective), 0.01)).max())
