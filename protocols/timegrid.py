@@ -38,7 +38,7 @@ def slots_in(duration: str) -> int:
 
 @dataclass(frozen=True)
 class TimeGrid:
-    """Slot ``k`` starts at ``start_s + 900 k`` seconds of Unix time. Slot 0 is a local midnight."""
+    """Slot ``k`` starts at ``start_s + 900 k`` seconds of Unix time."""
 
     start_s: int
     slots: int

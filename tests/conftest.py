@@ -1,7 +1,10 @@
+import itertools
 import os
 from pathlib import Path
 
 import pytest
+
+import flexhive
 
 ROOT = Path(__file__).parent.parent
 
@@ -13,3 +16,15 @@ def real_data():
     if not folder or not Path(folder).is_dir():
         pytest.skip("FLEXHIVE_DATA does not name a folder of publishers' data files")
     return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def simulate(tmp_path_factory):
+    """``simulate(source, changes, **options)`` runs inline, with no report, in a fresh folder."""
+    folder, numbers = tmp_path_factory.mktemp("runs"), itertools.count()
+
+    def run(source, changes=None, **options):
+        options = {"runtime": "inline", "report": False} | options
+        return flexhive.run(flexhive.load(source, changes), folder / str(next(numbers)), **options)
+
+    return run

@@ -1,0 +1,5 @@
+"""`python -m flexhive`."""
+
+from .studies.cli import main
+
+main()

@@ -1,0 +1,65 @@
+"""What all agents have in common: messages in, messages out, and state that is plain data."""
+
+from collections.abc import Generator
+from typing import ClassVar, TypeVar
+
+from ..planning.program import Solution, Solving
+from ..protocols.messages import Deadline, Message, Tick
+from ..protocols.state import Stateful
+from .journal import Journal
+from .world import Seat, World
+
+_Result = TypeVar("_Result")
+
+
+def solved(work: _Result | Solving[_Result]) -> Solving[_Result]:
+    """The result of a method that may or may not need programs solved."""
+    if isinstance(work, Generator):
+        return (yield from work)
+    return work
+
+
+class Agent(Stateful):
+    """A message of kind ``Call`` goes to ``on_call(sender, call)``, and so on.
+
+    A `Tick` goes to the method named for its phase, and a `Deadline` to the one named for its
+    topic. Agents never count answers: they ask, `wait`, and act on whatever has come by then.
+    """
+
+    role: ClassVar[str]
+
+    def __init__(self, seat: Seat, world: World, journal: Journal) -> None:
+        self.name = seat.name
+        self.world = world
+        self.journal = journal
+        self.outbox: list[tuple[str, Message]] = []
+
+    def handle(self, sender: str, message: Message) -> Solving[None]:
+        if isinstance(message, Tick):
+            return solved(getattr(self, message.phase)(message.slot))
+        if isinstance(message, Deadline):
+            return solved(getattr(self, message.topic)())
+        return solved(getattr(self, f"on_{type(message).__name__.lower()}")(sender, message))
+
+    def send(self, receiver: str, message: Message) -> None:
+        self.outbox.append((receiver, message))
+
+    def wait(self, then: str) -> None:
+        """Have the method named ``then`` called once everyone below has had their turn."""
+        self.send(self.name, Deadline(then))
+
+    def note_fallbacks(self, slot: int, solution: Solution) -> None:
+        """Record each lane that the kernel left to the reference solver."""
+        for lane in solution.fell_back.nonzero()[0].tolist():
+            self.journal.event(
+                slot, self.lane_name(lane), "solver_fallback", "solved by the reference solver"
+            )
+
+    def lane_name(self, lane: int) -> str:
+        return self.name
+
+    def start(self, slot: int) -> None:
+        """The run begins."""
+
+    def end(self, slot: int) -> None:
+        """The run is over."""

@@ -1,0 +1,98 @@
+"""A battery: offers, keeps its charge through its baseline, and tracks the signal."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..market.products import requested_kw
+from ..market.settlement import SUPPLIER, UPKEEP, error_kwh, pay
+from ..plants.battery import BatteryPlant
+from ..protocols.messages import (
+    MICROWATTS_PER_KW,
+    Allowance,
+    Award,
+    Call,
+    Dispatch,
+    Enrolment,
+    Reading,
+    Statement,
+)
+from ..protocols.references import resolve
+from .agent import Agent
+from .journal import Journal
+from .premises import Premises
+from .strategies.charging import BatteryControl
+from .world import Seat, World
+
+
+class BatteryAgent(Agent):
+    role = "battery"
+    saved = ("_plant", "_control")
+
+    def __init__(self, seat: Seat, world: World, journal: Journal) -> None:
+        super().__init__(seat, world, journal)
+        premises = Premises(seat, world, journal)
+        assert premises.building.battery is not None
+        self._owner, self._settings = seat.above, premises.building.battery
+        self._plant = BatteryPlant(self._settings, world.step_s)
+        control = resolve(seat.given["control"], world.files)
+        self._control: BatteryControl = control(premises, self._settings)
+
+    def start(self, slot: int) -> None:
+        settings, charge_kwh = self._settings, self._plant.charge_kwh
+        if not settings.min_kwh <= charge_kwh <= settings.max_kwh:
+            limits = f"{settings.min_kwh:g}–{settings.max_kwh:g} kWh"
+            detail = f"starts at {charge_kwh:g} kWh, outside {limits}"
+            self.journal.event(slot, self.name, "starts_outside_limits", detail)
+        self.send(self._owner, Enrolment(np.array([settings.power_kw]), {"charge_kwh": charge_kwh}))
+
+    def on_allowance(self, sender: str, allowance: Allowance) -> None:
+        self._control.holdings.allowance_kw = allowance.limit_kw
+
+    def on_call(self, sender: str, call: Call) -> None:
+        offer = self._control.offer(call)
+        if offer is not None:
+            self.send(sender, replace(offer, start=call.start, round=call.round))
+
+    def on_award(self, sender: str, award: Award) -> None:
+        self._control.holdings.add(award)
+
+    def on_dispatch(self, sender: str, dispatch: Dispatch) -> None:
+        slot, holdings = dispatch.slot, self._control.holdings
+        baseline_kw = self._control.plan(slot, self._plant.charge_kwh, dispatch.orders)
+        up_kw, down_kw = holdings.up_kw.at(slot).item(), holdings.down_kw.at(slot).item()
+        asked_kw = dispatch.request_kw
+        if asked_kw is None:
+            asked_kw = requested_kw(dispatch.signal, up_kw, down_kw)
+        cycling = self._plant.follow(baseline_kw - asked_kw)
+        counted = up_kw > 0 or down_kw > 0 or dispatch.request_kw is not None
+        delivered_kw = (baseline_kw - cycling.power_kw) * counted
+        power_kw = cycling.power_kw.mean()
+        self.journal.add(
+            "batteries",
+            slot,
+            building=self._owner,
+            charge_kwh=self._plant.charge_kwh,
+            power_kw=power_kw,
+            baseline_kw=baseline_kw,
+            up_kw=up_kw,
+            down_kw=down_kw,
+            cycles=cycling.discharged_kwh / self._settings.energy_kwh,
+        )
+        energy = pay(np.array([[power_kw]]), self.world.site.energy_price[slot])
+        wear = np.array([[cycling.discharged_kwh * self._settings.wear_price / 1000]])
+        self.journal.book(slot, self.name, SUPPLIER, "energy", energy)
+        self.journal.book(slot, self.name, UPKEEP, "wear", wear)
+        holdings.forget(slot + 1)
+        delivered_uw = np.rint(delivered_kw * MICROWATTS_PER_KW).astype(np.int64)
+        state = {"charge_kwh": self._plant.charge_kwh}
+        self.send(sender, Reading(slot, delivered_uw, error_kwh(asked_kw, delivered_kw), state))
+
+    def on_statement(self, sender: str, statement: Statement) -> None:
+        for kind, amount in statement.payments.items():
+            self.journal.book(statement.start, sender, self.name, kind, amount)
+
+    def end(self, slot: int) -> None:
+        gained_kwh = np.array([self._plant.charge_kwh - self._settings.start_kwh])
+        stored_kwh = self._settings.from_grid_kw(gained_kwh)
+        self.journal.add("stores", slot, account=self.name, stored_kwh=stored_kwh)

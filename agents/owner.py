@@ -1,0 +1,171 @@
+"""The building's owner: passes calls on, makes one offer of many, and shares out what follows."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..market.products import ratio, requested_kw
+from ..market.settlement import Stakes, error_kwh
+from ..planning.program import Solving
+from ..protocols.arrays import Floats
+from ..protocols.messages import (
+    MICROWATTS_PER_KW,
+    Allowance,
+    Award,
+    Call,
+    Dispatch,
+    Enrolment,
+    Offer,
+    Reading,
+    Statement,
+)
+from ..protocols.references import resolve
+from .agent import Agent, solved
+from .devices import Devices
+from .journal import Journal
+from .premises import Premises
+from .strategies.owning import Orders, OwnerControl
+from .world import Seat, World
+
+
+class Owner(Agent):
+    role = "owner"
+    saved = ("_control", "_stakes")
+
+    def __init__(self, seat: Seat, world: World, journal: Journal) -> None:
+        super().__init__(seat, world, journal)
+        premises = Premises(seat, world, journal)
+        self._aggregator, self._building = seat.above, premises.building
+        self._devices = Devices(seat)
+        self._control: OwnerControl = resolve(seat.given["control"], world.files)(premises)
+        self._stakes = Stakes(self._devices.rows)
+        self._rating_kw = np.zeros(self._devices.rows)
+        self._call: Call | None = None
+        self._offers: dict[str, Offer] = {}
+        self._standing: dict[int, Offer] = {}  # by round, with a row per device
+        self._dispatch, self._orders = Dispatch(-1, np.empty(0)), Orders()
+        self._readings: dict[str, Reading] = {}
+
+    def on_enrolment(self, sender: str, enrolment: Enrolment) -> None:
+        self._rating_kw[self._devices.rows_of[sender]] = enrolment.rating_kw
+        self._control.hear(self._devices.role_of(sender), enrolment.state)
+
+    def start(self, slot: int) -> None:
+        if self._building.power_limit_kw is not None:
+            allowance_kw = self._building.power_limit_kw * ratio(
+                self._rating_kw, self._rating_kw.sum()
+            )
+            self._control.allowance_kw = allowance_kw
+            for device, rows in self._devices.rows_of.items():
+                self.send(device, Allowance(allowance_kw[rows]))
+        self.send(self._aggregator, Enrolment(self._rating_kw.sum(keepdims=True)))
+
+    def on_call(self, sender: str, call: Call) -> None:
+        if call.round == 0:
+            self._standing = {}
+        kept = 1 - self._building.margin
+        self._call = call = replace(
+            call, up_reward=call.up_reward * kept, down_reward=call.down_reward * kept
+        )
+        self._offers = {}
+        for device in self._devices.rows_of:
+            passed_on = self._control.ask(self._devices.role_of(device), call)
+            if passed_on is not None:
+                self.send(device, passed_on)
+        self.wait("offer")
+
+    def on_offer(self, sender: str, offer: Offer) -> None:
+        if self._call and (offer.start, offer.round) == (self._call.start, self._call.round):
+            self._offers[sender] = offer
+
+    def offer(self) -> Solving[None]:
+        call = self._call
+        assert call is not None
+        zones, battery = self._devices.gather(self._offers)
+        offer = yield from solved(self._control.compose(call, zones, battery))
+        if offer is not None:
+            offer = replace(offer, start=call.start, round=call.round)
+            self._standing = {n: o for n, o in self._standing.items() if n == call.best_round}
+            self._standing[call.round] = offer
+            totals = (
+                kw.sum(axis=0, keepdims=True)
+                for kw in (offer.baseline_kw, offer.up_kw, offer.down_kw)
+            )
+            self.send(
+                self._aggregator,
+                Offer(*totals, terms=offer.terms, start=call.start, round=call.round),
+            )
+
+    def on_award(self, sender: str, award: Award) -> Solving[None]:
+        offer = self._standing.get(award.round)
+        if offer is None or offer.start != award.start:
+            return
+        kept = 1 - self._building.margin
+        shares = replace(
+            award,
+            up_kw=offer.up_kw * ratio(award.up_kw, offer.up_kw.sum(axis=0)),
+            down_kw=offer.down_kw * ratio(award.down_kw, offer.down_kw.sum(axis=0)),
+            up_price=award.up_price * kept,
+            down_price=award.down_price * kept,
+        )
+        shares = yield from solved(self._control.accept(offer, shares))
+        self._stakes.grant(shares)
+        for device, rows in self._devices.rows_of.items():
+            limit_kw = None if shares.limit_kw is None else shares.limit_kw[rows]
+            up_kw, down_kw = shares.up_kw[rows], shares.down_kw[rows]
+            self.send(device, replace(shares, up_kw=up_kw, down_kw=down_kw, limit_kw=limit_kw))
+
+    def on_dispatch(self, sender: str, dispatch: Dispatch) -> Solving[None]:
+        self._dispatch, self._readings = dispatch, {}
+        self._orders = yield from solved(self._control.plan(dispatch.slot))
+        for zones in self._devices.zone_agents:
+            self.send(zones, Dispatch(dispatch.slot, dispatch.signal, self._orders.zones))
+        self.wait("report" if self._devices.battery is None else "dispatch_battery")
+
+    def dispatch_battery(self) -> None:
+        """After the zones, so that at each step a battery can cover what they left at that step."""
+        assert self._devices.battery is not None
+        slot, signal, orders = self._dispatch.slot, self._dispatch.signal, self._orders
+        left_kw = None
+        if orders.battery_covers:
+            left_kw = self._requested_kw() - self._delivered_uw() / MICROWATTS_PER_KW
+        self.send(self._devices.battery, Dispatch(slot, signal, orders.battery, left_kw))
+        self.wait("report")
+
+    def on_reading(self, sender: str, reading: Reading) -> None:
+        self._readings[sender] = reading
+        self._control.hear(self._devices.role_of(sender), reading.state)
+
+    def report(self) -> None:
+        slot, delivered_uw = self._dispatch.slot, self._delivered_uw()
+        errors_kwh = np.zeros((self._devices.rows, 1))
+        for device, reading in self._readings.items():
+            errors_kwh[self._devices.rows_of[device], 0] = reading.error_kwh
+        self._stakes.error_kwh.write(slot, errors_kwh)
+        delivered_kw = delivered_uw / MICROWATTS_PER_KW
+        self._control.review(slot, self._dispatch.signal, delivered_kw)
+        missed_kwh = error_kwh(self._requested_kw(), delivered_kw)
+        self.send(self._aggregator, Reading(slot, delivered_uw, missed_kwh))
+
+    def on_statement(self, sender: str, statement: Statement) -> None:
+        for kind, amount in statement.payments.items():
+            self.journal.book(statement.start, sender, self.name, kind, amount)
+        payments = self._stakes.pass_down(statement, self._building)
+        for device, rows in self._devices.rows_of.items():
+            own = {kind: amount[rows] for kind, amount in payments.items() if amount[rows].any()}
+            if own:
+                self.send(device, replace(statement, payments=own))
+
+    def _requested_kw(self) -> Floats:
+        dispatch, stakes = self._dispatch, self._stakes
+        if dispatch.request_kw is not None:
+            return dispatch.request_kw
+        up_kw, down_kw = (
+            stakes.up_kw.at(dispatch.slot).sum(),
+            stakes.down_kw.at(dispatch.slot).sum(),
+        )
+        return requested_kw(dispatch.signal, up_kw, down_kw)
+
+    def _delivered_uw(self) -> np.ndarray:
+        nothing = np.zeros(self.world.steps, dtype=np.int64)
+        return sum((reading.delivered_uw for reading in self._readings.values()), nothing)

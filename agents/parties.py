@@ -1,0 +1,110 @@
+"""The scenario keys that describe the market's parties."""
+
+from typing import Any, Literal
+
+from pydantic import Field, field_validator
+
+from ..market.auction import Auction
+from ..market.bands import SplitSettings
+from ..market.products import Product
+from ..market.rules import Rule
+from ..market.settlement import SUPPLIER, TSO, UPKEEP, Terms
+from ..plants.archetypes import Temperature, ZoneSettings
+from ..plants.battery import BatterySettings
+from ..plants.chiller.settings import ChillerSettings
+from ..plants.plant import ActuatorSettings
+from ..plants.uncertainty import Uncertainty
+from ..protocols.settings import Settings, one_of
+from .faults import Faults
+from .strategies.byob.settings import ByobSettings
+from .strategies.catalogue import PLANTS, STRATEGIES
+from .strategies.hourly.settings import HourlySettings
+from .strategies.hybrid.settings import HybridSettings
+from .strategies.robust.settings import RobustSettings
+from .strategies.settings import MpcSettings, SlotsSettings, ThermostatSettings
+
+MAX_ZONES = 2_000_000
+MAX_BUILDINGS = 100_000
+
+
+class AggregatorSettings(Terms):
+    """The aggregators, which pool buildings and bid to the TSO."""
+
+    count: int = Field(1, ge=1, le=1000)
+    """How many compete. Buildings are dealt to them in turn."""
+    rounds: int = Field(6, ge=1, le=100)
+    """The most rounds in which rewards are raised or lowered to meet `product.wanted_kw`."""
+    split: SplitSettings = SplitSettings()
+
+
+class Building(Terms):
+    """A kind of building, with its owner's terms."""
+
+    name: str = Field("building", min_length=1, max_length=100)
+    """Its name in the results. Copies are `name-1`, `name-2` and so on."""
+    count: int = Field(1, ge=1, le=MAX_BUILDINGS)
+    """The number of copies, each varied from the seed."""
+    zones: int = Field(10, ge=0, le=100_000)
+    """The number of zones in each copy. With none, the building is only its battery."""
+    strategy: str = "slots"
+    """A built-in strategy, or your own as `file.py:Class` or `package.module:Class`."""
+    plant: str | None = None
+    """A built-in plant, or your own. By default, the one that the strategy is made for."""
+    aggregator: int | None = Field(None, ge=1)
+    """The number of the aggregator that all copies join."""
+    initial_c: Temperature | None = None
+    """The temperature of air and structure at the start; by default, the middle of the band."""
+    power_limit_kw: float | None = Field(None, gt=0)
+    """The most that zones and battery may draw together, with all down reserve called."""
+    battery: BatterySettings | None = None
+    """The building's battery, if it has one."""
+    zone: ZoneSettings = ZoneSettings()
+    actuator: ActuatorSettings = ActuatorSettings()
+    chiller: ChillerSettings = ChillerSettings()
+    uncertainty: Uncertainty = Uncertainty()
+    mpc: MpcSettings = MpcSettings()
+    slots: SlotsSettings = SlotsSettings()
+    robust: RobustSettings = RobustSettings()
+    hybrid: HybridSettings = HybridSettings()
+    hourly: HourlySettings = HourlySettings()
+    byob: ByobSettings = ByobSettings()
+    thermostat: ThermostatSettings = ThermostatSettings()
+    options: dict[str, Any] = Field(default_factory=dict)
+    """Free keys for your own strategy or plant."""
+
+    @field_validator("name")
+    @classmethod
+    def _usable_as_account(cls, name: str) -> str:
+        if "/" in name or not name.isprintable() or name != name.strip():
+            raise ValueError("a name must be printable, with no '/' and no space at either end")
+        if name in (TSO, SUPPLIER, UPKEEP, "conventional") or name.startswith("aggregator-"):
+            raise ValueError(f"{name!r} is the name of another account")
+        return name
+
+    @field_validator("strategy")
+    @classmethod
+    def _known_strategy(cls, name: str) -> str:
+        return name if ":" in name else one_of(name, STRATEGIES)
+
+    @field_validator("plant")
+    @classmethod
+    def _known_plant(cls, name: str | None) -> str | None:
+        return name if name is None or ":" in name else one_of(name, PLANTS)
+
+    def name_of(self, copy: int) -> str:
+        return self.name if self.count == 1 else f"{self.name}-{copy + 1}"
+
+
+class Market(Settings):
+    """The part of a scenario that agents read."""
+
+    seed: int = Field(1, ge=0, lt=2**63)
+    """Decides the population, generated series and all noise."""
+    solver: Literal["batched", "ecos"] = "batched"
+    """The batched kernel, or cvxpy with ECOS as the slow reference."""
+    product: Product = Product()
+    rule: Rule = Rule()
+    auction: Auction = Auction()
+    aggregator: AggregatorSettings = AggregatorSettings()
+    faults: Faults = Faults()
+    buildings: list[Building] = Field([Building()], min_length=1)

@@ -1,0 +1,7 @@
+"""The keys of `byob`."""
+
+from ....protocols.settings import Settings
+
+
+class ByobSettings(Settings):
+    """The keys of `byob`."""

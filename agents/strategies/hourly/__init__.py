@@ -1,0 +1,1 @@
+"""Private: `hourly`. A chiller plant bids hour by hour, at a comfort guarantee rate."""

@@ -1,0 +1,1 @@
+"""Private: `hybrid`. A building, its battery and intraday trades act as one resource."""

@@ -1,0 +1,7 @@
+"""The keys of `hybrid`."""
+
+from ....protocols.settings import Settings
+
+
+class HybridSettings(Settings):
+    """The keys of `hybrid`."""

@@ -1,0 +1,82 @@
+"""What a strategy is: the zones' controller, which also names its partners in the other roles."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+from ...planning.program import Solving
+from ...plants.plant import Command, Outcome, Plant, Setpoints
+from ...protocols.arrays import Floats
+from ...protocols.messages import Award, Call, Offer
+from ...protocols.state import Stateful
+from ...protocols.timegrid import slots_in
+from ..holdings import Holdings
+from ..parties import Building, Market
+from ..premises import Premises
+from .charging import BatteryControl, SustainedReserve
+from .negotiation import Negotiation, RewardSearch
+from .owning import OwnerControl
+
+
+class Strategy(Stateful, ABC):
+    """Controls the zones of one building, as rows of arrays.
+
+    `offer` and `plan` may return their result, or be generators that get programs solved with
+    ``solution = yield program``. Name whatever changes during a run in ``saved``.
+    """
+
+    owner: ClassVar[type[OwnerControl]] = OwnerControl
+    battery: ClassVar[type[BatteryControl]] = SustainedReserve
+    negotiation: ClassVar[type[Negotiation]] = RewardSearch
+    default_plant: ClassVar[str] = "simple"
+    divisible: ClassVar[bool] = False
+    """Whether zones are controlled independently, so that different actors may host them."""
+    keeps_power_limit: ClassVar[bool] = False
+
+    saved = ("observer", "holdings")
+
+    def __init__(self, premises: Premises) -> None:
+        self.premises = premises
+        self.building = premises.building
+        self.observer = premises.make_observer()
+        self.holdings = Holdings(len(self.observer.zones))
+
+    @classmethod
+    def check(cls, building: Building, market: Market, step_s: int) -> None:
+        """Raise `ValueError`, naming the key, for what cannot work. Called before a run starts."""
+
+    @classmethod
+    def reach(cls, building: Building) -> int:
+        """How many slots past the end of a run its forecasts look."""
+        return slots_in(building.mpc.horizon)
+
+    @classmethod
+    def history_days(cls, building: Building) -> int:
+        """How many days of past signal it would like to find in ``world.history``."""
+        return 0
+
+    def offer(self, call: Call) -> Offer | Solving[Offer | None] | None:
+        """Answer a call, with a row per zone. Any part of the offer may be awarded."""
+        return None
+
+    def accept(self, award: Award) -> None:
+        """An award has been added to ``holdings``."""
+
+    @abstractmethod
+    def plan(
+        self, slot: int, orders: dict[str, Any]
+    ) -> Command | Setpoints | Solving[Command | Setpoints]:
+        """Decide the coming slot, before its signal is known. ``orders`` are the owner's."""
+
+    def track(self, plant: Plant, slot: int, plan: Command | Setpoints, signal: Floats) -> Outcome:
+        """Run the slot. What happens at a step may depend on the signal only up to that step."""
+        if isinstance(plan, Setpoints):
+            return plant.regulate(slot, plan)
+        return plant.follow(slot, plan, signal)
+
+    def observe(self, slot: int, outcome: Outcome, measured_c: Floats) -> None:
+        """Learn from the slot that has just ended."""
+        self.observer.observe(slot, outcome, measured_c)
+
+    def report(self) -> dict[str, Any]:
+        """What the owner is told at the start and after each slot, if it plans for the zones."""
+        return {}

@@ -1,0 +1,1 @@
+"""Private: `robust`. A pool of offices sells reserve that is safe for any signal."""

@@ -1,0 +1,67 @@
+"""The owner's part of `slots`: which zone gives its reserve in which slot."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ....market.products import block_min, by_slot, ratio
+from ....market.scheduling import Request, SlotOffers, schedule_slots
+from ....protocols.messages import Award, Call, Offer
+from ..owning import OwnerControl, by_row
+
+
+class SlotScheduler(OwnerControl):
+    def compose(self, call: Call, zones: Offer | None, battery: Offer | None) -> Offer | None:
+        if zones is not None:
+            zones = self._schedule(zones, self._request(call, zones, battery), call)
+        return by_row(self.building, call, zones, battery)
+
+    def _request(self, call: Call, zones: Offer, battery: Offer | None) -> Request:
+        """What is wanted of the zones: what the battery leaves, within the power limit."""
+        wanted_kw = np.stack([call.up_kw, call.down_kw])
+        if battery is not None:
+            wanted_kw = np.maximum(wanted_kw - np.vstack([battery.up_kw, battery.down_kw]), 0)
+        if self.allowance_kw is not None:
+            spare_kw = self.allowance_kw[: self.building.zones].sum() - zones.baseline_kw.sum(
+                axis=0
+            )
+            wanted_kw[1] = np.minimum(wanted_kw[1], np.maximum(spare_kw, 0))
+        up_kw, down_kw = block_min(wanted_kw, call.edges)
+        if call.symmetric:
+            up_kw = down_kw = np.minimum(up_kw, down_kw)
+        up_reward, down_reward = np.maximum([call.up_reward, call.down_reward], 0)[
+            :, call.edges[:-1]
+        ]
+        return Request(call.edges, up_kw, down_kw, up_reward, down_reward, call.symmetric)
+
+    def _schedule(self, zones: Offer, request: Request, call: Call) -> Offer:
+        """The zones' offers in their scheduled slots, with each slot's surplus scaled away."""
+        assert zones.slots is not None and zones.contiguous is not None and zones.exact is not None
+        offers = SlotOffers(zones.up_kw, zones.down_kw, zones.slots, zones.contiguous, zones.exact)
+        schedule = schedule_slots(offers, request, self.building.slots.gap)
+        self.premises.journal.add(
+            "schedules",
+            call.start,
+            building=self.premises.name,
+            round=call.round,
+            gap=schedule.gap,
+            status=schedule.status,
+        )
+        up_kw, down_kw = zones.up_kw * schedule.chosen, zones.down_kw * schedule.chosen
+        return Offer(
+            zones.baseline_kw,
+            up_kw * ratio(by_slot(schedule.up_kw, call.edges), up_kw.sum(axis=0)),
+            down_kw * ratio(by_slot(schedule.down_kw, call.edges), down_kw.sum(axis=0)),
+        )
+
+    def accept(self, offer: Offer, award: Award) -> Award:
+        """Under a power limit, each zone may draw what it offered and a share of what is left."""
+        if self.allowance_kw is None:
+            return award
+        zones = slice(self.building.zones)
+        allowance_kw = self.allowance_kw[zones, None]
+        needed_kw = (offer.baseline_kw + award.down_kw)[zones]
+        spare_kw = np.maximum(allowance_kw.sum() - needed_kw.sum(axis=0), 0)
+        limit_kw = np.repeat(self.allowance_kw[:, None], award.up_kw.shape[1], axis=1)
+        limit_kw[zones] = needed_kw + spare_kw * ratio(allowance_kw, allowance_kw.sum())
+        return replace(award, limit_kw=limit_kw)

@@ -1,0 +1,107 @@
+"""The zones of a building, as rows: they offer, plan, track the signal and pay for their energy."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..market.settlement import SUPPLIER, pay
+from ..planning.program import Solving
+from ..plants.plant import Command, Outcome, Setpoints
+from ..plants.storage import stored_electricity_kwh
+from ..protocols.arrays import Floats
+from ..protocols.messages import Allowance, Award, Call, Dispatch, Enrolment, Reading, Statement
+from .agent import Agent, solved
+from .journal import Journal
+from .premises import Premises, strategy_of
+from .world import Seat, World
+
+
+class ZoneAgent(Agent):
+    role = "zone"
+    saved = ("_plant", "_strategy", "_net_heat_kw")
+
+    def __init__(self, seat: Seat, world: World, journal: Journal) -> None:
+        super().__init__(seat, world, journal)
+        self._owner = seat.above
+        self._premises = premises = Premises(seat, world, journal)
+        self._plant = premises.make_plant()
+        self._strategy = strategy_of(premises.building, world.files)(premises)
+        self._net_heat_kw = np.zeros(len(self._plant.zones))  # summed over the slots so far
+
+    def start(self, slot: int) -> None:
+        room_c = self._plant.temperature_c
+        low_c, high_c = self._comfort_c(slot)
+        for row in np.flatnonzero((room_c < low_c - 1e-9) | (room_c > high_c + 1e-9)):
+            detail = f"starts at {room_c[row]:.1f} °C, outside {low_c[row]:g}–{high_c[row]:g} °C"
+            self.journal.event(slot, self.lane_name(row), "starts_outside_band", detail)
+        rating_kw = self._strategy.observer.zones.rating_kw
+        self.send(self._owner, Enrolment(rating_kw, self._strategy.report()))
+
+    def on_allowance(self, sender: str, allowance: Allowance) -> None:
+        self._strategy.holdings.allowance_kw = allowance.limit_kw
+
+    def on_call(self, sender: str, call: Call) -> Solving[None]:
+        offer = yield from solved(self._strategy.offer(call))
+        if offer is not None:
+            self.send(sender, replace(offer, start=call.start, round=call.round))
+
+    def on_award(self, sender: str, award: Award) -> None:
+        self._strategy.holdings.add(award)
+        self._strategy.accept(award)
+
+    def on_dispatch(self, sender: str, dispatch: Dispatch) -> Solving[None]:
+        slot, strategy = dispatch.slot, self._strategy
+        plan: Command | Setpoints = yield from solved(strategy.plan(slot, dispatch.orders))
+        outcome = strategy.track(self._plant, slot, plan, dispatch.signal)
+        strategy.observe(slot, outcome, self._measured_c(slot))
+        self._record(slot, outcome)
+        strategy.holdings.forget(slot + 1)
+        self.send(sender, Reading(slot, outcome.delivered_uw, outcome.error_kwh, strategy.report()))
+
+    def on_statement(self, sender: str, statement: Statement) -> None:
+        for kind, amount in statement.payments.items():
+            self.journal.book(statement.start, sender, self._premises.zone_accounts, kind, amount)
+
+    def end(self, slot: int) -> None:
+        stored_kwh = stored_electricity_kwh(
+            self._plant, self._premises.initial_c, self._net_heat_kw > 0, slot
+        )
+        self.journal.add(
+            "stores", slot, account=self._premises.zone_accounts, stored_kwh=stored_kwh
+        )
+
+    def lane_name(self, lane: int) -> str:
+        accounts = self._premises.zone_accounts
+        return accounts[lane % len(accounts)].decode()
+
+    def _measured_c(self, slot: int) -> Floats:
+        premises = self._premises
+        noise_k = premises.building.uncertainty.sensor_noise_k
+        if noise_k == 0:
+            return self._plant.temperature_c
+        draws = premises.random("sensor", slot).standard_normal(premises.building.zones)
+        return self._plant.temperature_c + noise_k * draws[premises.rows]
+
+    def _comfort_c(self, slot: int) -> tuple[Floats, Floats]:
+        low_c, high_c = self._plant.zones.comfort_c(self.world.site, slice(slot, slot + 1))
+        return low_c[:, 0], high_c[:, 0]
+
+    def _record(self, slot: int, outcome: Outcome) -> None:
+        premises, holdings = self._premises, self._strategy.holdings
+        low_c, high_c = self._comfort_c(slot)
+        self._net_heat_kw += (outcome.heat_kw - outcome.cool_kw).mean(axis=1)
+        self.journal.add(
+            "zones",
+            slot,
+            building=premises.name,
+            zone=premises.zone_numbers,
+            temperature_c=self._plant.temperature_c,
+            comfort_min_c=low_c,
+            comfort_max_c=high_c,
+            baseline_kw=outcome.baseline_kw,
+            up_kw=holdings.up_kw.at(slot),
+            down_kw=holdings.down_kw.at(slot),
+            power_kw=outcome.power_kw,
+        )
+        cost = pay(outcome.power_kw, self.world.site.energy_price[slot])
+        self.journal.book(slot, premises.zone_accounts, SUPPLIER, "energy", cost[:, None])

@@ -1,0 +1,154 @@
+"""A host holds agents of one role, hands them their mail, and solves their programs in batches."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from ..agents.agent import Agent
+from ..agents.journal import Journal
+from ..agents.world import Seat, World
+from ..planning.program import Program, Solution, Solving
+from ..planning.solver import UnsolvedError, solve_together
+from ..protocols import codec
+from ..protocols.errors import InputError, RunError
+from ..protocols.messages import Tick
+from ..protocols.references import resolve
+
+_AGENTS = {
+    "tso": ".agents.tso:Tso",
+    "aggregator": ".agents.aggregator:Aggregator",
+    "owner": ".agents.owner:Owner",
+    "zone": ".agents.zone:ZoneAgent",
+    "battery": ".agents.battery:BatteryAgent",
+}
+_BATCH_LANES = 128
+"""Programs wait for company until they have this many lanes together."""
+
+_Letter = tuple[str, bytes]  # sender and encoded message
+
+
+@dataclass(frozen=True)
+class Turn:
+    """What a host has to say after its agents have had their turn."""
+
+    parcels: dict[int, Any]  # by receiving host: bytes, or a runtime's handle to them
+    waiting: bool  # an agent has set itself a deadline, and needs another turn
+    messages: int
+    size: int
+
+
+class Host:
+    """All that goes in or out is msgpack, on every runtime."""
+
+    def __init__(self, world: bytes, seats: bytes, directory: bytes) -> None:
+        self._world = World.from_plain(codec.unpack(world))
+        self._host_of: dict[str, int] = codec.unpack(directory)
+        self._rank = {name: rank for rank, name in enumerate(self._host_of)}
+        self._journal = Journal(self._world.grid)
+        self._deadlines: dict[str, list[_Letter]] = {}
+        self._slot = 0
+        self._agents: dict[str, Agent] = {}
+        for fields in codec.unpack(seats):
+            seat = Seat(**fields)
+            with self._blame(seat.name):
+                kind = resolve(_AGENTS[seat.role], {})
+                self._agents[seat.name] = kind(seat, self._world, self._journal)
+
+    def turn(self, slot: int, phase: str | None, parcels: list[bytes]) -> Turn:
+        """Deliver the parcels in the order of their senders, then deadlines, then a tick."""
+        self._slot = slot
+        inboxes: dict[str, list[_Letter]] = defaultdict(list)
+        for parcel in parcels:
+            for sender, receiver, data in codec.unpack(parcel):
+                inboxes[receiver].append((sender, data))
+        for inbox in inboxes.values():
+            inbox.sort(key=lambda letter: self._rank[letter[0]])
+        for name, letters in self._deadlines.items():
+            inboxes[name] += letters
+        if phase is not None:
+            tick = codec.encode(Tick(phase, slot))
+            for name in self._agents:
+                inboxes[name].append((name, tick))
+        served = [agent for name, agent in self._agents.items() if name in inboxes]
+        self._drive([(agent, _serve(agent, inboxes[agent.name])) for agent in served])
+        return self._collect(served)
+
+    def drain(self) -> bytes:
+        """The rows for the result tables since the last call."""
+        return codec.pack(self._journal.drain())
+
+    def save(self) -> bytes:
+        """The state of each agent, by name. It is complete between two slots."""
+        return codec.pack({name: agent.save() for name, agent in self._agents.items()})
+
+    def restore(self, states: bytes) -> None:
+        for name, state in codec.unpack(states).items():
+            self._agents[name].restore(state)
+
+    def _drive(self, work: list[tuple[Agent, Solving[None]]]) -> None:
+        ready: list[tuple[Agent, Solving[None], Solution | None]] = [
+            (agent, task, None) for agent, task in reversed(work)
+        ]
+        while ready:
+            asking: list[tuple[Agent, Solving[None], Program]] = []
+            lanes = 0
+            while ready and lanes < _BATCH_LANES:
+                agent, task, solution = ready.pop()
+                with self._blame(agent.name):
+                    try:
+                        program = next(task) if solution is None else task.send(solution)
+                    except StopIteration:
+                        continue
+                    asking.append((agent, task, program))
+                    lanes += program.lanes
+            for (agent, task, _), solution in zip(asking, self._solve(asking), strict=True):
+                agent.note_fallbacks(self._slot, solution)
+                ready.append((agent, task, solution))
+
+    def _solve(self, asking: list[tuple[Agent, Solving[None], Program]]) -> list[Solution]:
+        try:
+            return solve_together([program for *_, program in asking], self._world.market.solver)
+        except UnsolvedError as error:
+            name = asking[error.program][0].lane_name(error.lane)
+            raise RunError(f"{self._place(name)}: no plan was found: {error.reason}") from error
+
+    def _collect(self, agents: list[Agent]) -> Turn:
+        self._deadlines = defaultdict(list)
+        outgoing: dict[int, list[tuple[str, str, bytes]]] = defaultdict(list)
+        for agent in agents:
+            previous, data = None, b""
+            for receiver, message in agent.outbox:
+                if message is not previous:
+                    with self._blame(agent.name):
+                        previous, data = message, codec.encode(message)
+                if receiver == agent.name:
+                    self._deadlines[receiver].append((receiver, data))
+                else:
+                    outgoing[self._host_of[receiver]].append((agent.name, receiver, data))
+            agent.outbox.clear()
+        parcels = {host: codec.pack(letters) for host, letters in outgoing.items()}
+        return Turn(
+            parcels,
+            waiting=bool(self._deadlines),
+            messages=sum(map(len, outgoing.values())),
+            size=sum(map(len, parcels.values())),
+        )
+
+    @contextmanager
+    def _blame(self, name: str) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            if isinstance(error, InputError) and not isinstance(error, codec.CodecError):
+                raise InputError(f"{name}: {error}") from error
+            raise RunError(f"{self._place(name)}: {type(error).__name__}: {error}") from error
+
+    def _place(self, name: str) -> str:
+        return f"{name} at {self._world.grid.local(self._slot):%Y-%m-%d %H:%M}"
+
+
+def _serve(agent: Agent, inbox: list[_Letter]) -> Solving[None]:
+    for sender, data in inbox:
+        yield from agent.handle(sender, codec.decode(data))

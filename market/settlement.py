@@ -1,0 +1,77 @@
+"""How a party that has been paid by the one above it pays those below it."""
+
+import numpy as np
+from pydantic import Field
+
+from ..protocols.arrays import Floats
+from ..protocols.messages import Award, Statement
+from ..protocols.settings import Settings
+from ..protocols.state import Calendar, Stateful
+from ..protocols.timegrid import SLOT_H
+from .products import ratio
+
+TSO, SUPPLIER, UPKEEP = "tso", "supplier", "upkeep"
+"""The accounts outside the pool. Energy is bought from the supplier; wear is paid to upkeep."""
+
+
+class Terms(Settings):
+    """What an aggregator or an owner keeps, and what it passes on."""
+
+    margin: float = Field(0.1, ge=0, lt=1)
+    """The share of the reward, and of mileage pay, that it keeps."""
+    penalty_share: float = Field(1.0, ge=0, le=1)
+    """The share of penalties that it passes on to those who caused them."""
+
+
+def pay(power_kw: Floats, price: Floats | float) -> Floats:
+    """The money for power held or drawn over one slot, at a price per MW and hour."""
+    return power_kw * price * (SLOT_H / 1000)
+
+
+class Stakes(Stateful):
+    """What each party below was awarded and promised, and how far it missed, until settled."""
+
+    saved = ("up_kw", "down_kw", "promised", "error_kwh")
+
+    def __init__(self, parties: int) -> None:
+        self.up_kw, self.down_kw = Calendar(parties), Calendar(parties)
+        self.promised, self.error_kwh = Calendar(parties), Calendar(parties)
+
+    def grant(self, award: Award) -> None:
+        """Note an award that has a row per party. Its prices may have such rows too."""
+        self.up_kw.write(award.start, award.up_kw)
+        self.down_kw.write(award.start, award.down_kw)
+        promised = pay(award.up_kw, award.up_price) + pay(award.down_kw, award.down_price)
+        self.promised.write(award.start, promised)
+
+    def pass_down(self, statement: Statement, terms: Terms) -> dict[str, Floats]:
+        """Each kind of payment as ``(parties, slots)``. The period is then forgotten.
+
+        Capacity is paid as promised, times the factor that the pool's score has earned. Penalties
+        go by share of the period's tracking error, and the rest by share of the awarded capacity.
+        """
+        start, slots = statement.start, statement.payments["capacity"].shape[1]
+        held_kw = self.up_kw.read(start, slots) + self.down_kw.read(start, slots)
+        by_capacity = ratio(held_kw, held_kw.sum(axis=0))
+        error_kwh = self.error_kwh.read(start, slots).sum(axis=1, keepdims=True)
+        by_error = error_kwh / error_kwh.sum() if error_kwh.any() else by_capacity
+        shares = {
+            "penalty": terms.penalty_share * by_error,
+            "mileage": (1 - terms.margin) * by_capacity,
+        }
+        payments = {
+            kind: amount * shares.get(kind, by_capacity)
+            for kind, amount in statement.payments.items()
+        }
+        payments["capacity"] = self.promised.read(start, slots) * statement.capacity_factor
+        self.forget(start + slots)
+        return payments
+
+    def forget(self, before: int) -> None:
+        for calendar in (self.up_kw, self.down_kw, self.promised, self.error_kwh):
+            calendar.forget(before)
+
+
+def error_kwh(requested_kw: Floats, delivered_kw: Floats) -> Floats:
+    """The integral of the tracking error over one slot, as the one row of a reading."""
+    return np.abs(requested_kw - delivered_kw).mean(keepdims=True) * SLOT_H

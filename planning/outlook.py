@@ -1,0 +1,114 @@
+"""What a controller expects of the coming slots, and the observer that keeps it up to date."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..plants.estimation import BIAS_MEMORY, KalmanFilter
+from ..plants.plant import Outcome
+from ..plants.site import Site
+from ..plants.thermal import COOL, HEAT, INTERNAL, OUTDOOR, SUN
+from ..plants.uncertainty import ForecastErrors
+from ..plants.zones import Zones
+from ..protocols.arrays import Bools, Floats
+from ..protocols.state import Stateful
+from ..protocols.timegrid import SLOT_S
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """The controller's model and forecast, from slot ``first`` on."""
+
+    first: int
+    decay: Floats  # (zones, states), per slot
+    gain: Floats  # (zones, states, drivers), per slot
+    sensor: Floats  # (zones, states)
+    heat_max_kw: Floats  # (zones,), electric
+    cool_max_kw: Floats
+    heating_cop: Floats  # (zones, steps)
+    cooling_cop: Floats
+    sun_kw: Floats  # (zones, steps), already part of free_c
+    free_c: Floats  # (zones, steps), at the end of each slot with heating and cooling off
+    low_c: Floats  # (zones, steps)
+    high_c: Floats
+    energy_price: Floats  # (steps,), per MWh
+
+    @property
+    def steps(self) -> int:
+        return len(self.energy_price)
+
+    def electric_gain(self, heating: Bools) -> Floats:
+        """``(zones, steps, states)``: what one electric kW in a slot adds to the state."""
+        heat = self.gain[:, None, :, HEAT] * self.heating_cop[..., None]
+        cool = self.gain[:, None, :, COOL] * self.cooling_cop[..., None]
+        return np.where(heating[..., None], heat, cool)
+
+    def rating_kw(self, heating: Bools) -> Floats:
+        return np.where(heating, self.heat_max_kw[:, None], self.cool_max_kw[:, None])
+
+
+class Observer(Stateful):
+    """The controller's own model of its zones. It learns of the plant only through measurements."""
+
+    saved = ("filter",)
+
+    def __init__(
+        self, zones: Zones, site: Site, filter_: KalmanFilter, errors: ForecastErrors
+    ) -> None:
+        self.zones = zones
+        self.site = site
+        self.filter = filter_
+        self._errors = errors
+        self._decay, self._gain = zones.model.step(SLOT_S)
+
+    def observe(self, slot: int, outcome: Outcome, measured_c: Floats) -> None:
+        """Take in a finished slot."""
+        outdoor_c, sun_kw, internal_kw = (values[..., 0] for values in self.forecast(slot, 1))
+        if outcome.sun_share is not None:
+            sun_kw = sun_kw * outcome.sun_share
+        if outcome.lighting_kw is not None:
+            internal_kw = internal_kw + outcome.lighting_kw
+        self.filter.update(outcome, float(outdoor_c), sun_kw, internal_kw, measured_c)
+
+    def forecast(self, slot: int, steps: int) -> tuple[Floats, Floats, Floats]:
+        """The outdoor temperature ``(steps,)``, and sun and internal gains ``(zones, steps)``."""
+        span = slice(slot, slot + steps)
+        offset_k, sun_factor, internal_factor = self._errors.ahead(slot, steps)
+        return (
+            self.site.weather.temp_air[span] + offset_k,
+            self.zones.sun_kw(self.site, span) * sun_factor,
+            self.zones.internal_kw(self.site, span) * internal_factor,
+        )
+
+    def outlook(self, slot: int, steps: int) -> Outlook:
+        from .response import free_response
+
+        zones, span = self.zones, slice(slot, slot + steps)
+        outdoor_c, sun_kw, internal_kw = self.forecast(slot, steps)
+        internal_kw += self.filter.bias_kw[:, None] * BIAS_MEMORY ** np.arange(steps)
+        heating_cop, cooling_cop = zones.cops(outdoor_c)
+        low_c, high_c = zones.comfort_c(self.site, span)
+        free_c = free_response(
+            self.filter.state.copy(),
+            self._decay,
+            np.ascontiguousarray(self._gain[:, :, [OUTDOOR, SUN, INTERNAL]]),
+            zones.model.sensor,
+            outdoor_c,
+            sun_kw,
+            internal_kw,
+        )
+        return Outlook(
+            first=slot,
+            decay=self._decay,
+            gain=self._gain,
+            sensor=zones.model.sensor,
+            heat_max_kw=zones.heat_max_kw,
+            cool_max_kw=zones.cool_max_kw,
+            heating_cop=heating_cop,
+            cooling_cop=cooling_cop,
+            sun_kw=sun_kw,
+            free_c=free_c,
+            low_c=low_c,
+            high_c=high_c,
+            energy_price=self.site.energy_price[span],
+        )

@@ -1,0 +1,1 @@
+"""Private: the chilled-water, variable-air-volume plant."""

@@ -1,0 +1,1 @@
+"""Private: models fitted to measurements."""

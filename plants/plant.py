@@ -1,0 +1,98 @@
+"""What a simulated plant offers to its controller. The plant is the truth; models only guess it."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from ..protocols.arrays import Bools, Floats, Ints
+from ..protocols.settings import Settings
+from ..protocols.state import Stateful
+from .site import Site
+from .zones import Zones
+
+
+class ActuatorSettings(Settings):
+    """How fast the electric power of the `simple` plant follows its setpoint."""
+
+    lag_s: float = Field(5.0, ge=0, le=3600)
+    """The time constant of the first-order lag."""
+    ramp_s: float = Field(10.0, ge=0, le=3600)
+    """The least time from no power to full power."""
+
+
+@dataclass(frozen=True)
+class Command:
+    """Draw ``baseline − up·max(w, 0) + down·max(−w, 0)`` for one slot. Arrays are ``(zones,)``."""
+
+    baseline_kw: Floats  # of heating or cooling
+    up_kw: Floats
+    down_kw: Floats
+    heating: Bools  # whether that power heats or cools
+    metered: Bools | None = None  # who counts towards delivery; by default, who holds reserve
+    sun_share: Floats | None = None  # what the blinds let in; by default, everything
+    lighting_kw: Floats | None = None  # drawn on top, and released as heat
+
+    def counted(self) -> Bools:
+        return (self.up_kw > 0) | (self.down_kw > 0) if self.metered is None else self.metered
+
+
+@dataclass(frozen=True)
+class Setpoints:
+    """Leave one slot to the plant's own thermostats. Arrays are ``(zones,)``."""
+
+    heat_below_c: Floats
+    cool_above_c: Floats
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What meters and sensors could see of one slot."""
+
+    baseline_kw: Floats  # (zones,), with lighting; the power itself where none was planned
+    power_kw: Floats  # (zones,), electric, with lighting
+    heat_kw: Floats  # (zones, parts), thermal, over equal parts of the slot
+    cool_kw: Floats
+    delivered_uw: Ints  # (steps,), baseline less power, summed over the zones that count
+    error_kwh: Floats  # (zones,), the integral of |requested − delivered| where a zone counts
+    sun_share: Floats | None = None  # as commanded
+    lighting_kw: Floats | None = None
+
+
+class Plant(Stateful, ABC):
+    """Zones with their equipment, advanced one slot at a time in steps of the signal."""
+
+    table: ClassVar[str] = "options"
+    """The table of a building whose keys arrive as ``settings``."""
+    divisible: ClassVar[bool] = False
+    """Whether zones share no equipment, so that different actors may host them."""
+
+    saved = ("state",)
+
+    def __init__(
+        self, zones: Zones, site: Site, step_s: int, settings: Any, initial_c: Floats
+    ) -> None:
+        self.zones = zones
+        self.site = site
+        self.step_s = step_s
+        self.settings = settings
+        self.state = zones.model.uniform * initial_c[:, None]  # (zones, states), modal
+
+    @classmethod
+    def as_planned(cls, zones: Zones, settings: Any) -> Zones:
+        """The zones with the COPs and ratings that a linear planner should assume here."""
+        return zones
+
+    @property
+    def temperature_c(self) -> Floats:
+        return np.sum(self.zones.model.sensor * self.state, axis=1)
+
+    @abstractmethod
+    def follow(self, slot: int, command: Command, signal: Floats) -> Outcome:
+        """Track the power that the command and the signal ask for."""
+
+    @abstractmethod
+    def regulate(self, slot: int, setpoints: Setpoints) -> Outcome:
+        """Run on conventional control, with no reserve."""

@@ -1,0 +1,149 @@
+"""Everything that agents say to each other.
+
+Arrays run over the slots of a window, or over its blocks where that is said. A ``rows`` axis has
+a row per zone of the sender, and one row when an owner or a battery speaks. ``terms`` and
+``state`` hold what a strategy adds, as plain data.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+from .arrays import Bools, Floats, Ints
+
+MICROWATTS_PER_KW = 1e9
+"""Metered power is added up as integers, so that a sum does not depend on its order."""
+
+
+@dataclass(frozen=True)
+class Tick:
+    """From the clock. A phase begins: start, contract, deliver, settle or end."""
+
+    phase: str
+    slot: int
+
+
+@dataclass(frozen=True)
+class Deadline:
+    """From an agent to itself. It arrives after every answer that is going to arrive in time."""
+
+    topic: str
+
+
+@dataclass(frozen=True)
+class Enrolment:
+    """Upwards, once: what the sender could draw at most."""
+
+    rating_kw: Floats  # (rows,)
+    state: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Allowance:
+    """From an owner, once: each row's share of the building's power limit."""
+
+    limit_kw: Floats  # (rows,)
+
+
+@dataclass(frozen=True)
+class Call:
+    """Downwards: reserve is wanted in the window that begins at slot ``start``."""
+
+    slot: int  # now
+    start: int
+    edges: Ints  # (blocks + 1,), counted from the start of the window
+    symmetric: bool
+    up_reward: Floats  # (slots,), per MW and hour; a symmetric band has half on each side
+    down_reward: Floats
+    up_kw: Floats  # (slots,), what is wanted; may be infinite
+    down_kw: Floats
+    round: int = 0
+    best_round: int = -1  # the earlier round whose offer may still be awarded
+    terms: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def slots(self) -> int:
+        return int(self.edges[-1])
+
+
+@dataclass(frozen=True)
+class Offer:
+    """Upwards: a baseline and the reserve around it. Any part of it may be awarded."""
+
+    baseline_kw: Floats  # (rows, slots)
+    up_kw: Floats
+    down_kw: Floats
+    slots: Ints | None = None  # (rows,), how many slots a row gives; None for all of them
+    contiguous: Bools | None = None  # (rows,), in one run or scattered
+    exact: Bools | None = None  # (rows,), exactly that many slots or at most
+    terms: dict[str, Any] = field(default_factory=dict)
+    start: int = 0  # this and the round are filled in by the agent that sends the offer
+    round: int = 0
+
+
+@dataclass(frozen=True)
+class Bid:
+    """From an aggregator to the TSO: the pool's capacity and asking price for each block."""
+
+    start: int
+    up_kw: Floats  # (blocks,)
+    down_kw: Floats
+    up_price: Floats
+    down_price: Floats
+
+
+@dataclass(frozen=True)
+class Award:
+    """Downwards: the capacity to hold, and what it is paid per MW and hour."""
+
+    start: int
+    up_kw: Floats  # (rows, slots)
+    down_kw: Floats
+    up_price: Floats  # (slots,)
+    down_price: Floats
+    round: int = 0  # whose offer was taken
+    limit_kw: Floats | None = None  # (rows, slots), the most that a row may draw
+    terms: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Dispatch:
+    """Downwards: one slot of the signal. Receivers plan first, and only then look at it."""
+
+    slot: int
+    signal: Floats  # (steps,)
+    orders: dict[str, Any] = field(default_factory=dict)  # decided above, without the signal
+    request_kw: Floats | None = None  # (steps,), to deliver in place of award × signal
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Upwards: what the meters saw in one slot."""
+
+    slot: int
+    delivered_uw: Ints  # (steps,), below the baseline, summed over the rows
+    error_kwh: Floats  # (rows,), the integral of |requested − delivered|
+    state: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Statement:
+    """Downwards: the money of one scoring period. A negative amount is owed by the receiver."""
+
+    start: int
+    payments: dict[str, Floats]  # kind -> (rows, slots)
+    capacity_factor: float  # the share of the promised capacity pay that the score has earned
+
+
+Message: TypeAlias = (
+    Tick
+    | Deadline
+    | Enrolment
+    | Allowance
+    | Call
+    | Offer
+    | Bid
+    | Award
+    | Dispatch
+    | Reading
+    | Statement
+)

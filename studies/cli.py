@@ -1,0 +1,41 @@
+"""The command line. Bad input is one short message and exit code 2; other failures give 1."""
+
+import sys
+import warnings
+from typing import Any
+
+import typer
+
+from ..protocols.errors import DataWarning, InputError, RunError
+from .commands.bench import bench
+from .commands.examples import examples
+from .commands.figures import figures
+from .commands.inspect import inspect
+from .commands.run import run
+from .commands.score import score
+
+app = typer.Typer(
+    help="Simulate how buildings and batteries sell frequency reserves.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+for command in (run, examples, inspect, score, bench, figures):
+    app.command()(command)
+
+
+def main() -> None:
+    show_otherwise = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        if issubclass(category, DataWarning):
+            print(f"warning: {message}", file=sys.stderr)
+        else:
+            show_otherwise(message, category, *place, **more)
+
+    warnings.showwarning = show
+    try:
+        app(prog_name="flexhive")
+    except (InputError, RunError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

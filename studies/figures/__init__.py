@@ -1,0 +1,1 @@
+"""Private: the figures of the manual. Each module has `measure`, which regenerates them."""

@@ -1,0 +1,142 @@
+"""Reads and checks everything that a run needs, before any actor starts."""
+
+import hashlib
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..agents.journal import Journal
+from ..agents.premises import Premises, plant_of, strategy_of
+from ..agents.strategies.interface import Strategy
+from ..agents.world import Seat, World
+from ..plants.plant import Plant
+from ..plants.site import Site
+from ..protocols.errors import DataWarning, InputError
+from ..series.prices import load_prices
+from ..series.signals import load_history, load_signal
+from ..series.sources import FileSource, PriceSource
+from ..series.text import read_text
+from ..series.weather import load_weather
+from .loading import named_files
+from .scenario import Scenario, grid_of
+
+
+@dataclass(frozen=True)
+class Inputs:
+    scenario: Scenario
+    world: World
+    tso_given: dict[str, Any]  # the signal and the capacity prices
+    hashes: dict[str, str]  # SHA-256 of each input file, by path
+    warnings: list[str]
+    synthetic: list[str]  # the series that are generated
+
+
+def read_inputs(scenario: Scenario) -> Inputs:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", DataWarning)
+        world, tso_given = _read(scenario)
+    prices = scenario.prices
+    sources = {
+        "signal": scenario.signal,
+        "energy prices": prices.energy,
+        "capacity prices": prices.capacity,
+    }
+    return Inputs(
+        scenario,
+        world,
+        tso_given,
+        hashes={path: _sha256(path) for path in named_files(scenario)},
+        warnings=list(dict.fromkeys(str(w.message) for w in caught if w.category is DataWarning)),
+        synthetic=[
+            name
+            for name, source in sources.items()
+            if not isinstance(source, FileSource) or source.file is None
+        ],
+    )
+
+
+def _read(scenario: Scenario) -> tuple[World, dict[str, Any]]:
+    grid, seed = grid_of(scenario), scenario.seed
+    # Users' code and models travel as text, since other nodes do not see this disk.
+    series = (
+        scenario.weather,
+        scenario.signal,
+        scenario.signal.history,
+        *vars(scenario.prices).values(),
+    )
+    data = {source.file for source in series if isinstance(source, FileSource)}
+    files = {path: read_text(path) for path in named_files(scenario) if path not in data}
+    signal = load_signal(scenario.signal, grid, seed)
+    reach = history_days = 0
+    for index, building in enumerate(scenario.buildings):
+        strategy = _checked_strategy(scenario, index, files, signal.step_s)
+        reach = max(reach, strategy.reach(building))
+        history_days = max(history_days, strategy.history_days(building))
+    weather = load_weather(scenario.weather, grid, reach)
+    energy_price = load_prices(scenario.prices.energy, grid, reach, seed, "energy")
+    world = World(
+        market=scenario,
+        grid=grid,
+        site=Site.on(grid, weather, energy_price),
+        step_s=signal.step_s,
+        history=load_history(scenario.signal, grid, seed, history_days) if history_days else None,
+        files=files,
+    )
+    for index in range(len(scenario.buildings)):
+        _try_premises(scenario, world, index)
+    return world, {"signal": signal.values, "capacity_prices": _capacity_prices(scenario, world)}
+
+
+def _capacity_prices(scenario: Scenario, world: World) -> np.ndarray:
+    source: float | PriceSource = scenario.prices.capacity
+    if scenario.product.symmetric:
+        return np.stack([load_prices(source, world.grid, 0, scenario.seed, "symmetric")] * 2)
+    return np.stack(
+        [load_prices(source, world.grid, 0, scenario.seed, side) for side in ("up", "down")]
+    )
+
+
+def _checked_strategy(
+    scenario: Scenario, index: int, files: dict[str, str], step_s: int
+) -> type[Strategy]:
+    building = scenario.buildings[index]
+    key = "strategy: "
+    try:
+        strategy = _subclass(strategy_of(building, files), Strategy)
+        key = "plant: "
+        _subclass(plant_of(building, files), Plant)
+        key = ""
+        if building.power_limit_kw is not None and not strategy.keeps_power_limit:
+            raise ValueError(
+                f"power_limit_kw: the {building.strategy} strategy cannot keep a limit"
+            )
+        strategy.check(building, scenario, step_s)
+    except ValueError as error:
+        raise InputError(f"{scenario._source}: buildings.{index}.{key}{error}") from error
+    return strategy
+
+
+def _subclass(found: Any, base: type) -> Any:
+    if not (isinstance(found, type) and issubclass(found, base)):
+        raise ValueError(f"{getattr(found, '__name__', found)!r} is not a {base.__name__} class")
+    if missing := sorted(getattr(found, "__abstractmethods__", ())):
+        raise ValueError(f"{found.__name__} does not define {', '.join(missing)}")
+    return found
+
+
+def _try_premises(scenario: Scenario, world: World, index: int) -> None:
+    """Build the first copy of a building, so that what is wrong with it shows here."""
+    if scenario.buildings[index].zones:
+        premises = Premises(Seat("zone", "", building=index), world, Journal(world.grid))
+        try:
+            premises.make_plant()
+        except InputError as error:
+            raise InputError(f"{scenario._source}: buildings.{index}: {error}") from error
+
+
+def _sha256(path: str) -> str:
+    with Path(path).open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
