@@ -37,6 +37,7 @@ ACCEPTED_GAP = 2e-6
 """A lane that stops improving before the target is still solved if it came this close."""
 MAX_ITERATIONS = 100
 
+_ZONE_SCRATCH = 39
 _TO_BOUNDARY = 0.9999
 _DAMPING = 1e-13
 """Caps a constraint's weight at its reciprocal, beyond which the recursion loses every digit."""
@@ -87,12 +88,12 @@ def _compile(checksum: int) -> Callable[..., object]:
         memory = at_address((np.intp(owner.ctypes.data) // (8 * WIDTH) + 1) * (8 * WIDTH))
         w, _, _ = lay_out(memory, table(memory, packs, 0), steps, n, m, p, r)
         # The same code twice: with the sizes of a zone's replan as constants, its loops unroll and
-        # its 39 packs of scratch become registers.
+        # its scratch becomes registers.
         four, one, none = _size(4), _size(1), _size(0)
-        zone, _, _ = lay_out(memory, on_stack(39), steps, four, one, one, none)
+        zone, _, needed = lay_out(memory, on_stack(_ZONE_SCRATCH), steps, four, one, one, none)
         for first in range(0, len(u), WIDTH):
             fixed_cost = load(w, data, first)
-            if (n, m, p, r) == (four, one, one, none):
+            if (n, m, p, r) == (four, one, one, none) and needed <= _ZONE_SCRATCH:
                 gap, taken = _optimise(zone, fixed_cost, iterations)
             else:
                 gap, taken = _optimise(w, fixed_cost, iterations)

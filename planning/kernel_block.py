@@ -1,7 +1,7 @@
 """A block of `WIDTH` lanes in the kernel's own form: its memory, its scaling, and its results.
 
-Inputs become ``v = (u − u_min) / (u_max − u_min)`` in [0, 1], so an input that is pinned simply has
-no effect. Outputs are divided by how far the inputs can move them, rows by their size, and the
+Inputs become ``u = base + width ∘ v`` with v in [0, 1], so an input that is pinned simply has no
+effect. Outputs are divided by how far the inputs can move them, rows by their size, and the
 objective by its dearest term. The constraints of a step are numbered::
 
     2j, 2j + 1                 −v_j ≤ 0 and v_j ≤ 1

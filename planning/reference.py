@@ -15,12 +15,16 @@ from .program import Program
 _OPTIONS: dict[str, dict[str, Any]] = {
     "ECOS": {"max_iters": 200, "feastol": 1e-12}
     | {"abstol_inacc": 1e-6, "reltol_inacc": 1e-6, "feastol_inacc": 1e-6},
-    "CLARABEL": {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "tol_feas": 1e-12}
+    "CLARABEL": {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}
     | {"reduced_tol_gap_abs": 1e-6, "reduced_tol_gap_rel": 1e-6, "reduced_tol_feas": 1e-6}
-    | {"static_regularization_constant": 1e-10},
+    | {"equilibrate_enable": False},
 }
 SOLVERS = tuple(name for name in _OPTIONS if name in cp.installed_solvers())
 """In the order in which they are tried. The second serves when the first breaks down."""
+
+_LARGEST_KEPT = 2e7
+"""To keep a program compiled, cvxpy needs up to 16 bytes for each variable × parameter. A larger
+one is compiled at each solve instead: at 24 states and 192 steps that saves 5 GB."""
 
 
 def solve_lane(program: Program, lane: int) -> Floats | str:
@@ -53,11 +57,14 @@ def solve_lane(program: Program, lane: int) -> Floats | str:
         value = values[field] if field in values else getattr(program, field)[lane]
         parameter.value = value[..., int(column)] if column else value
 
+    variables = sum(variable.size for variable in problem.variables())
+    large = variables * sum(parameter.size for parameter in problem.parameters()) > _LARGEST_KEPT
+    settings: dict[str, Any] = {"warm_start": False, "enforce_dpp": not large, "ignore_dpp": large}
     for solver in SOLVERS:
         try:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Solution may be inaccurate")
-                problem.solve(solver=solver, warm_start=False, enforce_dpp=True, **_OPTIONS[solver])
+                problem.solve(solver=solver, **settings, **_OPTIONS[solver])
         except cp.SolverError:
             continue
         if problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):

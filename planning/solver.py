@@ -14,7 +14,7 @@ from .program import Program, Solution
 Solver: TypeAlias = Literal["batched", "ecos"]
 
 ROW_TOLERANCE = 1e-6
-"""How far a solution may pass a hard row, as a share of the size of the row's terms."""
+"""How far a solution may pass a hard row, as a share of the row at the lane's largest input."""
 
 _FIELDS = tuple(field.name for field in fields(Program))
 
@@ -44,7 +44,8 @@ def solve(program: Program, solver: Solver = "batched") -> Solution:
         from .kernel import ACCEPTED_GAP, solve_lanes
 
         u, y, objective, gap, _ = solve_lanes(program)
-        solved = (gap <= ACCEPTED_GAP) & _keeps_rows(program, slice(None), u)
+        solved = (gap <= ACCEPTED_GAP) & np.isfinite(y).all(axis=(1, 2))
+        solved &= _keeps_rows(program, slice(None), u)
     else:
         u, y = np.zeros(program.cost.shape), np.zeros(program.low.shape)
         objective, solved = np.zeros(program.lanes), np.zeros(program.lanes, dtype=bool)
