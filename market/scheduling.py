@@ -90,7 +90,8 @@ def checked_schedule(
     if broken.any():
         raise RunError(f"the slot schedule breaks the terms of zone {np.argmax(broken)}")
     up_kw, down_kw = served_kw(offers, request, chosen)
-    found = max(0.0, 1 - earnings(request, up_kw, down_kw) / bound) if bound > 0 else 0.0
+    noise = 1e-12 * earnings(request, offers.up_kw.sum(), offers.down_kw.sum())
+    found = 1 - earnings(request, up_kw, down_kw) / float(bound) if bound > noise else 0.0
     if found <= _CLOSED:
         return Schedule(chosen, up_kw, down_kw, 0.0, "optimal")
     status = "gaplimit" if found <= gap + _CLOSED else "nodelimit"
@@ -147,7 +148,7 @@ def _program(offers: SlotOffers, request: Request) -> tuple[Program, Bools]:
     np.minimum.at(cap, group, power.sum(axis=0))
     # Power past the cap earns nothing; cutting it off tightens every bound.
     power = np.minimum(power, cap[group])
-    useful = power.any(axis=1)
+    useful = np.asarray(power.any(axis=1))
     length = np.where(offers.contiguous, count, 1)[useful]
     picks = np.where(offers.contiguous, 1, count)[useful]
     return Program(power[useful], length, picks, group, spans, weight, cap), useful

@@ -12,8 +12,7 @@ from .scip import quiet_model
 
 def solve_milp(program: Program, start: Bools, gap: float, nodes: int) -> tuple[Bools, float]:
     """SCIP's best schedule from this start, and its upper bound on the value."""
-    from pyscipopt import SCIP_PARAMSETTING, Expr
-    from pyscipopt.scip import Term
+    from pyscipopt.scip import PY_SCIP_PARAMSETTING, Expr, Term
 
     power, length, picks, group, _, weight, cap = program
     zones, slots = start.shape
@@ -21,9 +20,9 @@ def solve_milp(program: Program, start: Bools, gap: float, nodes: int) -> tuple[
     unit_kw, unit = power.max(), (weight * cap).sum() / len(cap)
 
     model = quiet_model()
-    model.setPresolve(SCIP_PARAMSETTING.OFF)
-    model.setHeuristics(SCIP_PARAMSETTING.OFF)
-    model.setSeparating(SCIP_PARAMSETTING.OFF)
+    model.setPresolve(PY_SCIP_PARAMSETTING.OFF)
+    model.setHeuristics(PY_SCIP_PARAMSETTING.OFF)
+    model.setSeparating(PY_SCIP_PARAMSETTING.OFF)
     model.setParams(
         {
             "limits/gap": gap,
@@ -39,7 +38,7 @@ def solve_milp(program: Program, start: Bools, gap: float, nodes: int) -> tuple[
         levels.append(model.addVar(ub=cap_g / unit_kw, obj=-weight_g * unit_kw / unit))
         model.setSolVal(first, levels[-1], served_g / unit_kw)
 
-    rows: list[dict[Any, float]] = [{Term(levels[g]): -1.0} for g in group]
+    rows: list[dict[Any, Any]] = [{Term(levels[g]): -1.0} for g in group]
     begins: list[list[Any]] = []
     for z in range(zones):
         run = int(length[z])

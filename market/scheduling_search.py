@@ -5,9 +5,11 @@ minimum ``−τ log Σ exp(−total / τ)`` and lowers ``τ`` with the temperatu
 concave, so its slope rejects most moves before any exponential is taken.
 """
 
+from typing import Any
+
 import numpy as np
 
-from ..protocols.arrays import Bools, Floats, Ints
+from ..protocols.arrays import Bools, Ints
 from ..protocols.compiled import compiled
 from ..protocols.streams import stream
 from .scheduling_program import Program
@@ -18,7 +20,7 @@ _COOLING = np.linspace(0, 1, _STAGES)
 
 def search(program: Program, start: Bools, moves: int, enough: float) -> Bools:
     """The best schedule met in so many moves, or the first whose value is `enough`."""
-    slots = start.shape[1]
+    zones, slots = start.shape
     offer_kw = program.power[program.power > 0].mean()
     zones_per_slot = (program.length * program.picks).sum() / slots
     # Few zones need heat to leave a poor packing. Many need a τ that spans several of them.
@@ -26,19 +28,30 @@ def search(program: Program, start: Bools, moves: int, enough: float) -> Bools:
     first_heat = np.clip(3 / zones_per_slot**2, 0.03, 0.3)
     soft_kw = offer_kw * first_soft * (0.03 / first_soft) ** _COOLING
     heat = offer_kw * program.weight.sum() / slots * first_heat * 0.12**_COOLING
-    dice = stream(0, "schedule", moves).integers(2**62, size=_STAGES + moves // _STAGES)
-    return _anneal(program, start, soft_kw, heat, dice[:_STAGES], dice[_STAGES:], enough)
+    # A few zones freeze into some packing early, so many short runs find more than one long one.
+    restarts = max(1, min(80 // zones, moves // 2500)) if zones < 20 else 1
+    rolls = stream(0, "schedule", moves)
+    best = start
+    for restart in range(restarts):
+        dice = rolls.integers(2**62, size=_STAGES + moves // restarts // _STAGES)
+        stages, dice = (soft_kw, heat, dice[:_STAGES]), dice[_STAGES:]
+        begin = start
+        if restart % 2:
+            # It may pay to give up a block, which no few moves do: first make some worth little.
+            weight = program.weight * rolls.choice([0.3, 1.3], len(program.weight))
+            hasty = tuple(part[::2].copy() for part in stages)
+            begin = _anneal(program._replace(weight=weight), start, hasty, dice, np.inf)
+            stages = tuple(part[_STAGES // 2 :] for part in stages)
+        found = _anneal(program, begin, stages, dice, enough)
+        best = max(found, best, key=program.value)
+        if program.value(best) >= enough:
+            break
+    return best
 
 
 @compiled
 def _anneal(
-    program: Program,
-    start: Bools,
-    soft_kw: Floats,
-    heat: Floats,
-    salts: Ints,
-    dice: Ints,
-    enough: float,
+    program: Program, start: Bools, stages: tuple[Any, ...], dice: Ints, enough: float
 ) -> Bools:
     """Each stage has a ``τ``, a typical accepted loss, and a salt that makes the dice its own.
 
@@ -46,6 +59,7 @@ def _anneal(
     those, whereas a call that passes arrays costs as much as a move.
     """
     power, length, picks, group, spans, weight, cap = program
+    soft_kw, heat, salts = stages
     zones, slots = start.shape
     chosen, best = start.copy(), start.copy()
     runs = np.zeros((zones, slots), np.int64)  # where each of a zone's runs starts
@@ -67,7 +81,7 @@ def _anneal(
             slope[r] = term[r] * (weight[g] / whole)
         served[g], mass[g] = least, whole
 
-    def propose(bits: int) -> tuple[int, int, int, int, int, int]:
+    def propose(bits: int) -> tuple[Any, ...]:
         """Run `i` of zone `z` goes to `to`. Run `j` of zone `y`, unless −1, goes to `back`."""
         z, y = (bits & 0xFFFFF) * zones >> 20, (bits >> 20 & 0x3FFF) * zones >> 14
         i, j = (bits >> 34 & 0x3FF) * picks[z] >> 10, (bits >> 44 & 0x3FF) * picks[y] >> 10
@@ -105,14 +119,14 @@ def _anneal(
             count += 2
         return count
 
-    def linear_gain(count: int) -> float:
+    def linear_gain(count: int) -> Any:
         gain = 0.0
         for f in range(count):
             z, r = flips[f, 0], 2 * flips[f, 1]
             gain += (2 * (f & 1) - 1) * (slope[r] * power[z, r] + slope[r + 1] * power[z, r + 1])
         return gain
 
-    def soft_gain(count: int, soft: float) -> tuple[float, int]:
+    def soft_gain(count: int, soft: float) -> tuple[Any, int]:
         """The gain in the soft minimum, and how many groups it lists in `touched`."""
         groups = 0
         for f in range(count):

@@ -9,6 +9,7 @@ import numpy as np
 from ..protocols.arrays import Floats
 from ..protocols.errors import RunError
 from ..protocols.timegrid import SLOT_H
+from ..series.statistics import mileage
 from .rules import Rule
 from .scoring_channel import compliance, error_kw
 from .scoring_delivery import Delivery
@@ -61,7 +62,8 @@ def assess(rule: Rule, delivery: Delivery, scorer: Scorer | None = None) -> Asse
 
     factor = 0.0 if score < rule.forfeit_below else score if rule.pay_by_score else 1.0
     up_mwh, down_mwh = delivery.up_kw * SLOT_H / 1000, delivery.down_kw * SLOT_H / 1000
-    payments = {"capacity": factor * (up_mwh * delivery.up_price + down_mwh * delivery.down_price)}
+    full_pay = up_mwh * delivery.up_price + down_mwh * delivery.down_price
+    payments: dict[str, Floats] = {"capacity": factor * full_pay}
     if rule.performance_price:
         price = _mileage_ratio(rule, delivery) * rule.performance_price
         payments["mileage"] = factor * price * (up_mwh + down_mwh) / 2
@@ -96,7 +98,7 @@ def _mileage_ratio(rule: Rule, delivery: Delivery) -> float:
     if not rule.reference_mileage:
         return rule.mileage_ratio
     hours = len(delivery.signal) * delivery.step_s / 3600
-    return float(np.abs(np.diff(delivery.signal)).sum()) / hours / rule.reference_mileage
+    return mileage(delivery.signal) / hours / rule.reference_mileage
 
 
 def _energy_value(delivery: Delivery, power_kw: Floats, price: float, factor: float) -> Floats:

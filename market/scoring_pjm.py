@@ -58,13 +58,15 @@ def accuracy_and_delay(rule: Rule, delivery: Delivery) -> tuple[float, float]:
     shifted = starts[:, None] + np.arange(shifts)  # (windows, shifts)
 
     assigned = delivery.assigned_kw[delivery.slots_at(rule.sample_s)[starts]][:, None]
-    s, s_norm, s_slope = (part[starts] for part in _windows(request, width))
+    s, s_norm, s_slope = _windows(request[: starts[-1] + width], width)
     r, r_norm, r_slope = _windows(response, width)
+    r_shifted = sliding_window_view(r, shifts, axis=0)[: len(s)]
+    covariance = np.einsum("wk,wkd->wd", s, r_shifted)[starts]
+    s_norm, s_slope = s_norm[starts], s_slope[starts]
     flat_norm = rule.flat_below * assigned * np.sqrt(width)
     flat = s_norm[:, None] < flat_norm
     silent = ~flat & (r_norm[shifted] < _FLAT_RESPONSE * flat_norm)
 
-    covariance = np.stack([np.einsum("wk,wk->w", s, r[at]) for at in shifted.T], axis=1)
     pearson = covariance / np.where(flat | silent, 1.0, s_norm[:, None] * r_norm[shifted])
     by_slope = 1 - np.abs(s_slope[:, None] - r_slope[shifted]) / assigned
     lateness = (np.arange(shifts) * rule.sample_s - rule.latency_s) / rule.max_delay_s
