@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..market.bidding import BIDDING_RULES, BiddingRule
 from ..market.products import block_mean, block_min, ratio, requested_kw
 from ..market.settlement import Stakes, error_kwh
 from ..protocols.arrays import Floats
@@ -18,6 +19,7 @@ from ..protocols.messages import (
     Reading,
     Statement,
 )
+from ..protocols.references import resolve
 from .agent import Agent
 from .journal import Journal
 from .splitting import Splitter
@@ -27,7 +29,7 @@ from .world import Seat, World
 
 class Aggregator(Agent):
     role = "aggregator"
-    saved = ("_stakes", "_rating_kw", "_splitter")
+    saved = ("_stakes", "_rating_kw", "_splitter", "_bidding")
 
     def __init__(self, seat: Seat, world: World, journal: Journal) -> None:
         super().__init__(seat, world, journal)
@@ -37,6 +39,16 @@ class Aggregator(Agent):
         buildings = {name: world.market.buildings[index] for name, (index, _) in owners}
         self._splitter = Splitter(buildings, world)
         self._terms = world.market.aggregator
+        markup = self._terms.markup
+        if markup is None:
+            markup = self._terms.margin / (1 - self._terms.margin)
+        rule = resolve(BIDDING_RULES.get(self._terms.bidding, self._terms.bidding), world.files)
+        self._bidding: BiddingRule = rule(
+            float(np.resize(markup, seat.copy + 1)[-1]),
+            self._terms.markup_step,
+            self._terms.options,
+        )
+        self._posted = self._bid_kw = self._asked = np.empty((2, 0))
         self._stakes = Stakes(len(self._owners))
         self._rating_kw: dict[str, float] = {}
         self._talks: Talks | None = None
@@ -48,8 +60,17 @@ class Aggregator(Agent):
         self._rating_kw[sender] = float(enrolment.rating_kw.sum())
 
     def on_call(self, sender: str, call: Call) -> None:
-        kept = 1 - self._terms.margin
-        call = replace(call, up_reward=call.up_reward * kept, down_reward=call.down_reward * kept)
+        self._posted = block_mean(np.stack([call.up_reward, call.down_reward]), call.edges)
+        # Rewards must leave the margin, and room for the markup under the posted price.
+        kept = min(1 - self._terms.margin, 1 / (1 + self._bidding.markup))
+        share = self._terms.target_share or min(2 / self._terms.count, 1)
+        call = replace(
+            call,
+            up_reward=call.up_reward * kept,
+            down_reward=call.down_reward * kept,
+            up_kw=call.up_kw * share,
+            down_kw=call.down_kw * share,
+        )
         self._talks = Talks(
             self.name, call, self._negotiations, self._rating_kw, self.world, self.journal
         )
@@ -71,20 +92,24 @@ class Aggregator(Agent):
             self.send(self._tso, self._bid(self._pool))
 
     def _bid(self, pool: Pool) -> Bid:
-        """The pool's least total in each block, at the price that leaves the margin."""
+        """The pool's least total in each block, at the price that the bidding rule asks."""
         edges = pool.call.edges
         total_kw = pool.offered_kw.sum(axis=1)
         power_kw = block_min(total_kw, edges)
         if pool.call.symmetric:
             power_kw[:] = power_kw.min(axis=0)
         reward = block_mean(ratio((pool.offered_kw * pool.reward).sum(axis=1), total_kw), edges)
-        return Bid(pool.call.start, *power_kw, *reward / (1 - self._terms.margin))
+        asked = np.broadcast_to(self._bidding.ask(reward, power_kw, self._posted), reward.shape)
+        self._bid_kw, self._asked = power_kw, asked
+        return Bid(pool.call.start, power_kw[0], power_kw[1], asked[0], asked[1])
 
     def on_award(self, sender: str, award: Award) -> None:
         pool = self._pool
         if pool is None or pool.call.start != award.start:
             return
         awarded_kw = np.stack([award.up_kw, award.down_kw])
+        starts, paid = pool.call.edges[:-1], np.stack([award.up_price, award.down_price])
+        self._bidding.learn(self._bid_kw, self._asked, awarded_kw[:, 0, starts], paid[:, starts])
         shares_kw = pool.offered_kw * ratio(awarded_kw, pool.offered_kw.sum(axis=1, keepdims=True))
         self._stakes.grant(Award(award.start, *shares_kw, *pool.reward))
         for row, owner in enumerate(self._owners):

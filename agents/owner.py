@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..market.bidding import withdrawn, worthwhile
 from ..market.products import ratio, requested_kw
 from ..market.settlement import Stakes, error_kwh
 from ..planning.program import Solving
@@ -41,6 +42,7 @@ class Owner(Agent):
         self._stakes = Stakes(self._devices.rows)
         self._rating_kw = np.zeros(self._devices.rows)
         self._call: Call | None = None
+        self._worthwhile = np.empty((2, 1, 0), dtype=bool)
         self._offers: dict[str, Offer] = {}
         self._standing: dict[int, Offer] = {}  # by round, with a row per device
         self._dispatch, self._orders = Dispatch(-1, np.empty(0)), Orders()
@@ -64,8 +66,13 @@ class Owner(Agent):
         if call.round == 0:
             self._standing = {}
         kept = 1 - self._building.margin
+        self._worthwhile = worthwhile(call, np.array([self._building.reservation_price]))
         self._call = call = replace(
-            call, up_reward=call.up_reward * kept, down_reward=call.down_reward * kept
+            call,
+            up_reward=call.up_reward * kept,
+            down_reward=call.down_reward * kept,
+            up_kw=np.where(self._worthwhile[0, 0], call.up_kw, 0),
+            down_kw=np.where(self._worthwhile[1, 0], call.down_kw, 0),
         )
         self._offers = {}
         for device in self._devices.rows_of:
@@ -84,7 +91,7 @@ class Owner(Agent):
         zones, battery = self._devices.gather(self._offers)
         offer = yield from solved(self._control.compose(call, zones, battery))
         if offer is not None:
-            offer = replace(offer, start=call.start, round=call.round)
+            offer = replace(withdrawn(offer, self._worthwhile), start=call.start, round=call.round)
             self._standing = {n: o for n, o in self._standing.items() if n == call.best_round}
             self._standing[call.round] = offer
             totals = (
@@ -127,7 +134,7 @@ class Owner(Agent):
         assert self._devices.battery is not None
         slot, signal, orders = self._dispatch.slot, self._dispatch.signal, self._orders
         left_kw = None
-        if orders.battery_covers:
+        if orders.battery_covers or self._dispatch.request_kw is not None:
             left_kw = self._requested_kw() - self._delivered_uw() / MICROWATTS_PER_KW
         self.send(self._devices.battery, Dispatch(slot, signal, orders.battery, left_kw))
         self.wait("report")

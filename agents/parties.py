@@ -1,17 +1,19 @@
 """The scenario keys that describe the market's parties."""
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field, NonNegativeFloat, field_validator
 
 from ..market.auction import Auction
 from ..market.bands import SplitSettings
+from ..market.bidding import BIDDING_RULES
 from ..market.products import Product
 from ..market.rules import Rule
-from ..market.settlement import SUPPLIER, TSO, UPKEEP, Terms
+from ..market.settlement import OUTSIDE, Terms
 from ..plants.archetypes import Temperature, ZoneSettings
 from ..plants.battery import BatterySettings
 from ..plants.chiller.settings import ChillerSettings
+from ..plants.heat_pump_settings import HeatPumpSettings
 from ..plants.plant import ActuatorSettings
 from ..plants.uncertainty import Uncertainty
 from ..protocols.settings import Settings, one_of
@@ -26,6 +28,8 @@ from .strategies.settings import MpcSettings, SlotsSettings, ThermostatSettings
 MAX_ZONES = 2_000_000
 MAX_BUILDINGS = 100_000
 
+_OneOrEach = NonNegativeFloat | Annotated[list[NonNegativeFloat], Field(min_length=1)]
+
 
 class AggregatorSettings(Terms):
     """The aggregators, which pool buildings and bid to the TSO."""
@@ -34,7 +38,24 @@ class AggregatorSettings(Terms):
     """How many compete. Buildings are dealt to them in turn."""
     rounds: int = Field(6, ge=1, le=100)
     """The most rounds in which rewards are raised or lowered to meet `product.wanted_kw`."""
+    target_share: float | None = Field(None, gt=0, le=1)
+    """The share of `product.wanted_kw` that each tries to gather. By default 2 / `count`, up to 1,
+    so that rivals together may bid for twice the demand."""
+    bidding: str = "fixed"
+    """`fixed` or `adaptive` markups, or your own rule as `file.py:Class` or `module:Class`."""
+    markup: _OneOrEach | None = None
+    """What a bid asks above the promised rewards, as a share of them. A list has one value per
+    aggregator. By default it is what `margin` implies, `margin / (1 − margin)`."""
+    markup_step: float = Field(0.05, gt=0, le=10)
+    """How far an adaptive markup moves after each auction."""
     split: SplitSettings = SplitSettings()
+    options: dict[str, Any] = Field(default_factory=dict)
+    """Free keys for your own bidding rule."""
+
+    @field_validator("bidding")
+    @classmethod
+    def _known_rule(cls, name: str) -> str:
+        return name if ":" in name else one_of(name, BIDDING_RULES)
 
 
 class Building(Terms):
@@ -56,11 +77,17 @@ class Building(Terms):
     """The temperature of air and structure at the start; by default, the middle of the band."""
     power_limit_kw: float | None = Field(None, gt=0)
     """The most that zones and battery may draw together, with all down reserve called."""
+    reservation_price: float = Field(0.0, ge=0)
+    """The owner declines a reward below this, per MW and hour."""
+    zone_reservation_price: _OneOrEach = 0.0
+    """A zone that makes its own offers declines a reward below this. A list has one value per
+    zone, and repeats if it is shorter."""
     battery: BatterySettings | None = None
     """The building's battery, if it has one."""
     zone: ZoneSettings = ZoneSettings()
     actuator: ActuatorSettings = ActuatorSettings()
     chiller: ChillerSettings = ChillerSettings()
+    heat_pump: HeatPumpSettings = HeatPumpSettings()
     uncertainty: Uncertainty = Uncertainty()
     mpc: MpcSettings = MpcSettings()
     slots: SlotsSettings = SlotsSettings()
@@ -77,7 +104,7 @@ class Building(Terms):
     def _usable_as_account(cls, name: str) -> str:
         if "/" in name or not name.isprintable() or name != name.strip():
             raise ValueError("a name must be printable, with no '/' and no space at either end")
-        if name in (TSO, SUPPLIER, UPKEEP, "conventional") or name.startswith("aggregator-"):
+        if name in OUTSIDE or name.startswith("aggregator-"):
             raise ValueError(f"{name!r} is the name of another account")
         return name
 

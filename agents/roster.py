@@ -50,7 +50,7 @@ def roster(world: World, tso_given: dict[str, Any], zones_per_agent: int | None)
             below = [seat.name for seat in devices]
             seats += [Seat("owner", name, _aggregator(pool), below, given=given, **place), *devices]
     aggregators = [
-        Seat("aggregator", _aggregator(index), TSO, list(pool), given={"owners": pool})
+        Seat("aggregator", _aggregator(index), TSO, list(pool), given={"owners": pool}, copy=index)
         for index, pool in enumerate(pools)
         if pool
     ]

@@ -59,6 +59,6 @@ class Seat:
     above: str = ""
     below: list[str] = field(default_factory=list)
     building: int = -1  # the index into Market.buildings
-    copy: int = 0
+    copy: int = 0  # which copy of the building, or which aggregator
     rows: list[int] = field(default_factory=list)  # a zone agent's first row, and one past its last
     given: dict[str, Any] = field(default_factory=dict)  # what only this agent is told

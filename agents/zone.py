@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..market.bidding import withdrawn, worthwhile
 from ..market.settlement import SUPPLIER, pay
 from ..planning.program import Solving
 from ..plants.plant import Command, Outcome, Setpoints
@@ -26,6 +27,9 @@ class ZoneAgent(Agent):
         self._premises = premises = Premises(seat, world, journal)
         self._plant = premises.make_plant()
         self._strategy = strategy_of(premises.building, world.files)(premises)
+        building = premises.building
+        prices = np.resize(building.zone_reservation_price, building.zones)
+        self._reservation_price = prices[premises.rows]
         self._net_heat_kw = np.zeros(len(self._plant.zones))  # summed over the slots so far
 
     def start(self, slot: int) -> None:
@@ -43,6 +47,7 @@ class ZoneAgent(Agent):
     def on_call(self, sender: str, call: Call) -> Solving[None]:
         offer = yield from solved(self._strategy.offer(call))
         if offer is not None:
+            offer = withdrawn(offer, worthwhile(call, self._reservation_price))
             self.send(sender, replace(offer, start=call.start, round=call.round))
 
     def on_award(self, sender: str, award: Award) -> None:
@@ -103,5 +108,7 @@ class ZoneAgent(Agent):
             down_kw=holdings.down_kw.at(slot),
             power_kw=outcome.power_kw,
         )
+        for kind, detail in outcome.events:
+            self.journal.event(slot, premises.name, kind, detail)
         cost = pay(outcome.power_kw, self.world.site.energy_price[slot])
         self.journal.book(slot, premises.zone_accounts, SUPPLIER, "energy", cost[:, None])

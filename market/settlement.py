@@ -10,8 +10,8 @@ from ..protocols.state import Calendar, Stateful
 from ..protocols.timegrid import SLOT_H
 from .products import ratio
 
-TSO, SUPPLIER, UPKEEP = "tso", "supplier", "upkeep"
-"""The accounts outside the pool. Energy is bought from the supplier; wear is paid to upkeep."""
+OUTSIDE = TSO, CONVENTIONAL, SUPPLIER, UPKEEP = "tso", "conventional", "supplier", "upkeep"
+"""The accounts outside the pools. Energy is bought from the supplier; wear is paid to upkeep."""
 
 
 class Terms(Settings):
@@ -19,6 +19,8 @@ class Terms(Settings):
 
     margin: float = Field(0.1, ge=0, lt=1)
     """The share of the reward, and of mileage pay, that it keeps."""
+    revenue_share: float = Field(0.0, ge=0, le=1)
+    """The share that it passes on of the capacity pay that is left after the promised rewards."""
     penalty_share: float = Field(1.0, ge=0, le=1)
     """The share of penalties that it passes on to those who caused them."""
 
@@ -48,7 +50,8 @@ class Stakes(Stateful):
         """Each kind of payment as ``(parties, slots)``. The period is then forgotten.
 
         Capacity is paid as promised, times the factor that the pool's score has earned. Penalties
-        go by share of the period's tracking error, and the rest by share of the awarded capacity.
+        go by share of the period's tracking error. The shared part of what is left of the capacity
+        pay, and every other kind, goes by share of the awarded capacity.
         """
         start, slots = statement.start, statement.payments["capacity"].shape[1]
         held_kw = self.up_kw.read(start, slots) + self.down_kw.read(start, slots)
@@ -63,7 +66,9 @@ class Stakes(Stateful):
             kind: amount * shares.get(kind, by_capacity)
             for kind, amount in statement.payments.items()
         }
-        payments["capacity"] = self.promised.read(start, slots) * statement.capacity_factor
+        rewards = self.promised.read(start, slots) * statement.capacity_factor
+        left = np.maximum(statement.payments["capacity"] - rewards.sum(axis=0), 0)
+        payments["capacity"] = rewards + terms.revenue_share * left * by_capacity
         self.forget(start + slots)
         return payments
 

@@ -10,7 +10,7 @@ from .program import Program, Solving
 from .response import forced_response, worst_choice
 
 _TOLERANCE_K = 0.005
-"""Headroom granted for free, so that a baseline that touches its limit hours later blocks nothing."""
+"""Free headroom, so that a baseline that touches its limit hours later blocks no offer."""
 _LEAST_OFFER_KW = 1e-4
 
 

@@ -59,6 +59,7 @@ class Outcome:
     error_kwh: Floats  # (zones,), the integral of |requested − delivered| where a zone counts
     sun_share: Floats | None = None  # as commanded
     lighting_kw: Floats | None = None
+    events: tuple[tuple[str, str], ...] = ()  # kind and detail of what the results should report
 
 
 class Plant(Stateful, ABC):

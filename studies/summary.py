@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ..market.settlement import SUPPLIER, TSO, UPKEEP
+from ..market.settlement import OUTSIDE
 from ..protocols.timegrid import SLOT_H
 from .inputs import Inputs
 
@@ -15,8 +15,8 @@ _LIBRARIES = ("flexhive", "numpy", "numba", "pyscipopt", "ray")
 
 
 def role_of(account: str) -> str:
-    """Whether an account is a zone's, a battery's, an owner's or an aggregator's, or its own name."""
-    if account in (TSO, SUPPLIER, UPKEEP, "conventional"):
+    """The group of parties that an account belongs to. An outside account is its own group."""
+    if account in OUTSIDE:
         return account
     if "/" in account:
         return "batteries" if account.endswith("/battery") else "zones"

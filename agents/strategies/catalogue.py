@@ -13,4 +13,5 @@ STRATEGIES = {
 PLANTS = {
     "simple": ".plants.simple:SimplePlant",
     "chiller": ".plants.chiller.plant:ChillerPlant",
+    "heat-pump": ".plants.heat_pump:HeatPumpPlant",
 }

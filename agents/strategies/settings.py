@@ -35,7 +35,7 @@ class SlotsSettings(Settings):
     """How many slots of each window a zone gives. By default it is drawn, up to `share`."""
     share: float = Field(1 / 3, gt=0, le=1)
     """Without `count`, each zone gives between half this share of the window and all of it."""
-    contiguous: bool | Annotated[list[bool], Field(min_length=1)] = [True, False]
+    contiguous: bool | Annotated[list[bool], Field(min_length=1)] = Field([True, False])
     """Whether a zone's slots form one run, or may be scattered."""
     exact: bool = False
     """Whether a zone is scheduled for exactly its count of slots, or for at most that many."""

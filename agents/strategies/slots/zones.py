@@ -61,7 +61,7 @@ class Slots(Replanning):
         )
 
     def _count(self, window: int) -> Ints:
-        """How many slots each zone gives. Only the run's ends and clock changes shorten a window."""
+        """How many slots each zone gives. A run's ends and clock changes shorten some windows."""
         if self._settings.count is None:
             drawn = np.rint(self._willingness * self._settings.share * window)
             return np.maximum(drawn, 1).astype(np.int64)
