@@ -109,7 +109,7 @@ def _anneal(
         inside = 0 <= to <= slots - length[z]
         return inside and (to != runs[z, i] if length[z] > 1 else not chosen[z, to])
 
-    def list_flips(count: int, z: int, old: int, new: int) -> int:
+    def list_flips(count: int, z: int, old: Any, new: int) -> int:
         moved = min(length[z], abs(new - old))
         left = old if new > old else old + length[z] - moved
         entered = new + length[z] - moved if new > old else new
