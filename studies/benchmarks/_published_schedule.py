@@ -17,21 +17,27 @@ def schedule_on_off(
 
     ``on[t]`` marks a slot that is given. A contiguous zone also has ``start[t] − stop[t] =
     on[t] − on[t − 1]``, and stays on for U slots after a start. The status is ``"timelimit"``
-    if SCIP was stopped after `seconds`; the result then depends on the machine.
+    if SCIP was stopped after `seconds` of CPU; the result then depends on the machine.
     """
     from pyscipopt import quicksum
 
     zones, slots = offers.up_kw.shape
     model = quiet_model()
-    model.setParams({"limits/gap": gap, "limits/time": seconds})
+    model.setParams({"limits/gap": gap, "limits/time": seconds, "timing/clocktype": 1})
+    # Every zone in its first slots, so that there is an answer however early SCIP is stopped.
+    plain = model.createSol()
     on = [[model.addVar(vtype="B") for _ in range(slots)] for _ in range(zones)]
     for z, given in enumerate(on):
         count = min(int(offers.slots[z]), slots)
         model.addCons(quicksum(given) == count if offers.exact[z] else quicksum(given) <= count)
+        for slot in given[:count]:
+            model.setSolVal(plain, slot, 1.0)
         if not offers.contiguous[z]:
             continue
         for t in range(slots):
             start, stop = model.addVar(vtype="B"), model.addVar(vtype="B")
+            model.setSolVal(plain, start, float(t == 0 < count))
+            model.setSolVal(plain, stop, float(t == count > 0))
             model.addCons(start - stop == given[t] - (given[t - 1] if t else 0))
             model.addCons(start + stop <= 1)
             model.addCons(quicksum(given[t : t + count]) >= count * start)
@@ -51,6 +57,7 @@ def schedule_on_off(
         if request.symmetric:
             model.addCons(served[0] == served[1])
     model.setMaximize()
+    model.addSol(plain)
     model.optimize()
     if not model.getNSols():
         raise RunError(f"SCIP found no on/off schedule: {model.getStatus()}")

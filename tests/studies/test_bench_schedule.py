@@ -8,5 +8,5 @@ def test_the_quick_benchmark_reports_gaps_and_a_ratio():
     assert result["ratio"] == result["on_off"]["seconds"] / result["default"]["seconds"]
     # Each solver's bound must hold for the other's schedule.
     for one, other in ("default", "on_off"), ("on_off", "default"):
-        bound = result[one]["earnings"] / (1 - result[one]["gap"])
-        assert result[other]["earnings"] <= bound * (1 + 1e-6)
+        least = result[other]["earnings"] * (1 - result[one]["gap"])
+        assert result[one]["earnings"] >= least - 1e-6
