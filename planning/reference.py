@@ -12,15 +12,19 @@ from .program import Program
 
 # Whatever a solver leaves outside a soft limit is multiplied by the penalty, so its default
 # tolerances are too loose. It calls a solution inaccurate when only the second set is met.
-_OPTIONS: dict[str, dict[str, Any]] = {
-    "ECOS": {"max_iters": 200, "feastol": 1e-12}
-    | {"abstol_inacc": 1e-6, "reltol_inacc": 1e-6, "feastol_inacc": 1e-6},
-    "CLARABEL": {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}
-    | {"reduced_tol_gap_abs": 1e-6, "reduced_tol_gap_rel": 1e-6, "reduced_tol_feas": 1e-6}
-    | {"equilibrate_enable": False},
-}
-SOLVERS = tuple(name for name in _OPTIONS if name in cp.installed_solvers())
-"""In the order in which they are tried. The second serves when the first breaks down."""
+_ECOS = {"max_iters": 200, "feastol": 1e-12}
+_ECOS |= dict.fromkeys(("abstol_inacc", "reltol_inacc", "feastol_inacc"), 1e-6)
+_CLARABEL = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-10)
+_CLARABEL |= {f"reduced_{name}": 1e-6 for name in _CLARABEL}
+
+SOLVER = "ECOS" if "ECOS" in cp.installed_solvers() else "CLARABEL"
+_ATTEMPTS: list[dict[str, Any]] = [
+    *([{"solver": "ECOS", **_ECOS}] if SOLVER == "ECOS" else []),
+    {"solver": "CLARABEL", **_CLARABEL, "equilibrate_enable": False},
+    {"solver": "CLARABEL", **_CLARABEL},
+]
+"""Each serves when those before it break down. Clarabel is more accurate without its own scaling,
+and more robust with it."""
 
 _LARGEST_KEPT = 2e7
 """To keep a program compiled, cvxpy needs up to 16 bytes for each variable × parameter. A larger
@@ -60,18 +64,18 @@ def solve_lane(program: Program, lane: int) -> Floats | str:
     variables = sum(variable.size for variable in problem.variables())
     large = variables * sum(parameter.size for parameter in problem.parameters()) > _LARGEST_KEPT
     settings: dict[str, Any] = {"warm_start": False, "enforce_dpp": not large, "ignore_dpp": large}
-    for solver in SOLVERS:
+    for attempt in _ATTEMPTS:
         try:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Solution may be inaccurate")
-                problem.solve(solver=solver, **settings, **_OPTIONS[solver])
+                problem.solve(**settings, **attempt)
         except cp.SolverError:
             continue
         if problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
             return np.array(problem.var_dict["u"].value)
         if problem.status in (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE):
             return "its hard constraints are infeasible"
-    return f"{' and '.join(SOLVERS)} did not converge"
+    return "the reference solver did not converge"
 
 
 def _units(program: Program, lane: int) -> tuple[Floats, Floats]:

@@ -32,7 +32,7 @@ class Zones:
         """The room's temperature after each step with the heat pump off."""
         forcing = (self.gain[:, None] * self.drivers[:, :, None]).sum(axis=3)
         state, room = self.start, np.empty(self.price.shape)
-        for k in range(room.shape[1]):
+        for k in range(self.price.shape[1]):
             state = self.decay * state + forcing[:, k]
             room[:, k] = (self.sensor * state).sum(axis=1)
         return room

@@ -15,7 +15,7 @@ import piqp
 from scipy import sparse
 from scipy.linalg import toeplitz
 
-from ...planning.reference import SOLVERS
+from ...planning.reference import SOLVER
 from ...plants.thermal import HEAT
 from ...protocols.arrays import Floats
 from ...protocols.errors import RunError
@@ -144,10 +144,11 @@ class Piqp:
     """An interior-point method, so it has no warm start, but it keeps its symbolic factors."""
 
     def __init__(self, zone: Zone, condensed: bool) -> None:
-        band, dynamics = (sparse.csc_matrix(part) for part in _matrices(zone, condensed))
-        height, width = np.shape(dynamics)
+        matrices: list[Any] = [sparse.csc_matrix(part) for part in _matrices(zone, condensed)]
+        band, dynamics = matrices
+        height, width = dynamics.shape
         self._columns = cost, least, most = _columns(zone, width)
-        self._solver = piqp.SparseSolver()  # pyright: ignore[reportAttributeAccessIssue]
+        self._solver: Any = piqp.SparseSolver()
         one = np.ones(zone.steps)
         flat = sparse.csc_matrix((width, width))
         most[: zone.steps] = 1
@@ -161,7 +162,7 @@ class Piqp:
         self._solver.update(c=cost, h_l=replan.low, h_u=replan.high, x_l=least, x_u=most)
         status = self._solver.solve()
         seconds = time.process_time() - start
-        if status != piqp.PIQP_SOLVED:  # pyright: ignore[reportAttributeAccessIssue]
+        if status != piqp.PIQP_SOLVED:
             raise RunError(f"PIQP stopped with {status}")
         return self._solver.result.info.primal_obj, seconds
 
@@ -190,8 +191,8 @@ class Cvxpy:
         start = time.process_time()
         for name, parameter in self._problem.param_dict.items():
             parameter.value = getattr(replan, name)
-        self._problem.solve(solver=SOLVERS[0], enforce_dpp=True)
+        self._problem.solve(solver=SOLVER, enforce_dpp=True)
         seconds = time.process_time() - start
         if self._problem.status != cp.OPTIMAL:
-            raise RunError(f"{SOLVERS[0]} stopped with status {self._problem.status}")
+            raise RunError(f"{SOLVER} stopped with status {self._problem.status}")
         return float(self._problem.value), seconds

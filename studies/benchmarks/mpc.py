@@ -10,7 +10,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ...planning.program import Program, Solution
-from ...planning.reference import SOLVERS
+from ...planning.reference import SOLVER
 from ...planning.solver import Solver, solve
 from ...protocols.arrays import Floats
 from ._programs import draw_zones, envelope, office, replan, take_lanes
@@ -75,7 +75,7 @@ def _replans(count: int, rounds: int) -> dict[str, Any]:
         "ratio": min(ms["cvxpy"], ms["reference"]) / ms["kernel"],
         "ratio_to_best_rival": ms[best] / ms["kernel"],
         "best_rival": best,
-        "cvxpy_solver": SOLVERS[0],
+        "cvxpy_solver": SOLVER,
         "zones": count,
         "states": zones.decay.shape[1],
         "steps": STEPS,

@@ -111,10 +111,11 @@ def test_the_benchmark_gives_every_solver_the_same_programs():
     assert result["office"]["cost_difference"] < 1e-5
 
 
-def test_clarabel_serves_where_ecos_is_missing_or_breaks_down(program, monkeypatch):
+def test_clarabel_serves_when_the_first_attempt_breaks_down(program, monkeypatch):
     expected = solve(program).objective
-    monkeypatch.setitem(reference._OPTIONS, "ECOS", {"max_iters": 1})
+    broken = {"solver": "CLARABEL", "max_iter": 1}
+    monkeypatch.setattr(reference, "_ATTEMPTS", [broken, *reference._ATTEMPTS[-2:]])
     np.testing.assert_allclose(solve(program, "ecos").objective, expected, rtol=1e-5, atol=1e-7)
-    monkeypatch.setitem(reference._OPTIONS, "CLARABEL", {"max_iter": 1})
+    monkeypatch.setattr(reference, "_ATTEMPTS", [broken])
     with pytest.raises(RunError, match=r"lane 0 .* did not converge"):
         solve(program, "ecos")
