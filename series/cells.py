@@ -22,15 +22,17 @@ import pyarrow.csv
 from ..protocols.arrays import Ints
 from ..protocols.errors import DataWarning, InputError
 from . import limits
+from .clocks import pieces
 from .numerals import is_number, pc
 from .sources import ReadOptions
-from .stamps import stamp_parts
-from .text import first_bytes, text_blocks
+from .stamps import cell_bytes, stamp_parts
+from .text import first_bytes, utf8_blocks, with_newlines
 
 _PADDING = ' \t"'
 _NO_SEPARATOR = "\x1f"
 _BLOCK_CELLS = 500_000
-_FOOTER_CHARACTERS = 2**16
+_SHEET_ROWS = 2**20
+_FOOTER_BYTES = 2**16
 
 
 @dataclass(frozen=True)
@@ -48,28 +50,43 @@ class Cells:
         return [list(record) for record in zip(*lists, strict=True)]
 
 
-def cell_blocks(path: Path, options: ReadOptions) -> Iterator[Cells]:
-    """A file's cells, a few MB at a time. The content tells the format, whatever the suffix."""
+@dataclass(frozen=True)
+class Lines:
+    """Whole lines of delimited text, not yet split."""
+
+    path: Path
+    data: bytes
+    separator: str
+    line: int  # the number of the first
+    count: int
+
+    def cells(self) -> Cells:
+        data = with_newlines(self.data)
+        block = _regular_lines(data, self.separator, self.line)
+        return _filled(block or _ragged_lines(self.path, data.decode(), self.separator, self.line))
+
+
+def cell_blocks(path: Path, options: ReadOptions) -> Iterator[Cells | Lines]:
+    """A file's rows, a few MB at a time. The content tells the format, whatever the suffix."""
     start = first_bytes(path)
     if start.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: an old or encrypted Excel file; save it as xlsx or CSV")
     if start.startswith(b"PAR1"):
-        blocks = _parquet(path)
-    elif start.startswith(b"PK\x03\x04") and _is_workbook(path):
-        blocks = _workbook(path, options.sheet)
-    else:
-        blocks = _delimited(path, options)
-    for block in blocks:
-        _check_size(path, int(block.rows[-1]) if len(block.rows) else 0, len(block.columns))
-        filled = np.zeros(len(block.rows), np.bool_)
-        for column in block.columns:
-            filled |= pc.binary_length(column).to_numpy() > 0
-        if filled.all() and len(filled):
-            yield block
-        elif filled.any():
-            columns = [column.filter(filled) for column in block.columns]
-            widths = None if block.widths is None else block.widths[filled]
-            yield Cells(block.rows[filled], columns, block.separator, widths)
+        return map(_filled, _parquet(path))
+    if start.startswith(b"PK\x03\x04") and _is_workbook(path):
+        return map(_filled, _workbook(path, options.sheet))
+    return _delimited(path, options)
+
+
+def _filled(block: Cells) -> Cells:
+    filled = np.zeros(len(block.rows), np.bool_)
+    for column in block.columns:
+        filled |= np.diff(cell_bytes(column)[0]) > 0
+        if filled.all():
+            return block
+    widths = None if block.widths is None else block.widths[filled]
+    columns = [column.filter(filled) for column in block.columns]
+    return Cells(block.rows[filled], columns, block.separator, widths)
 
 
 def _check_size(path: Path, rows: int, columns: int) -> None:
@@ -81,7 +98,10 @@ def _check_size(path: Path, rows: int, columns: int) -> None:
 
 def _trimmed(column: pa.Array, only_ascii: bool = False) -> pa.Array:
     if only_ascii or pc.all(pc.string_is_ascii(column), min_count=0).as_py():
-        return pc.ascii_trim(column, _PADDING)
+        bounds, data = cell_bytes(column)
+        edges = (data.take(at, mode="clip") for at in (bounds[:-1], bounds[1:] - 1))
+        padded = len(data) and any(edge.min(initial=255) <= ord('"') for edge in edges)
+        return pc.ascii_trim(column, _PADDING) if padded else column
     # Full-width digits, no-break spaces and separate accents become their plain forms.
     encoded = column.dictionary_encode()
     plain = [unicodedata.normalize("NFKC", cell) for cell in encoded.dictionary.to_pylist()]
@@ -103,43 +123,57 @@ def _from_records(
     return Cells(rows, cells, separator, widths)
 
 
-def _delimited(path: Path, options: ReadOptions) -> Iterator[Cells]:
+def _delimited(path: Path, options: ReadOptions) -> Iterator[Lines]:
     separator, line = options.separator, 1
-    for text in _whole_lines(path, options.encoding):
-        if not text.isspace():
-            if line == 1 and (stated := re.match(r'(?i)"?sep=([,;\t|])"?[,;\t]*\n', text)):
-                separator, text = separator or stated[1], text[stated.end() - 1 :]
-            separator = separator or _find_separator(text)
-            cells = _regular_lines(text, separator, line)
-            yield cells or _ragged_lines(path, text, separator, line)
-        line += text.count("\n")
-        _check_size(path, line - 1, 0)
+    for data in _whole_lines(path, options.encoding):
+        if line == 1 and (stated := re.match(rb'(?i)"?sep=([,;\t|])"?[,;\t]*\r?\n', data)):
+            separator, data = separator or stated[1].decode(), data[stated.end() - 1 :]
+        count = _line_count(data)
+        _check_size(path, line + count - 1, 0)
+        if data and not data.isspace():
+            separator = separator or _find_separator(
+                with_newlines(data[: 2**17]).decode(errors="ignore")
+            )
+            yield Lines(path, data, separator, line, count)
+        line += count
 
 
-def _whole_lines(path: Path, encoding: str | None) -> Iterator[str]:
+def _line_count(data: bytes) -> int:
+    """Several times faster than `bytes.count`."""
+    codes = np.frombuffer(data, np.uint8)
+    return sum(
+        int(np.count_nonzero(codes[part] == ord("\n"))) for part in pieces(len(codes), 2**18)
+    )
+
+
+def _whole_lines(path: Path, encoding: str | None) -> Iterator[bytes]:
     """Pieces that end with a row. The last is long enough to hold a whole footer."""
-    rest = ""
-    for block in text_blocks(path, encoding):
-        if len(rest) > _FOOTER_CHARACTERS:
-            cut = rest.rfind("\n", 0, len(rest) - _FOOTER_CHARACTERS) + 1
-            if rest.count('"', 0, cut) % 2:  # within a quoted cell, which holds a line break
-                cut = rest.rfind("\n", 0, rest.rfind('"', 0, cut)) + 1 or cut
-            if cut:
-                yield rest[:cut]
-            rest = rest[cut:]
-        rest += block
-        if any(
-            rest.find("\n", at, at + limits.LINE_BYTES) < 0
-            for at in range(0, len(rest) - limits.LINE_BYTES, limits.LINE_BYTES)
+    held, rest = b"", b""
+    for block in utf8_blocks(path, encoding):
+        if b"\n" not in block:
+            block = with_newlines(block)
+        if held and len(block) > _FOOTER_BYTES:
+            yield held
+            held = b""
+        cut = block.rfind(b"\n") + 1
+        if b'"' in block and (rest.count(b'"') + block.count(b'"', 0, cut)) % 2:
+            cut = (
+                block.rfind(b"\n", 0, max(block.rfind(b'"', 0, cut), 0)) + 1 or cut
+            )  # out of a quoted cell
+        if cut:
+            held, rest = b"".join((held, rest, memoryview(block)[:cut])), b""
+        rest += block[cut:]
+        if len(rest) > limits.LINE_BYTES or any(
+            held.find(b"\n", at, at + limits.LINE_BYTES) < 0
+            for at in range(0, len(held) - limits.LINE_BYTES, limits.LINE_BYTES)
         ):
             raise InputError(f"{path}: a line is longer than the limit of 1 MiB")
-    if rest:
-        yield rest
+    yield held + rest
 
 
 def _find_separator(text: str) -> str:
     """The separator that leaves the most characters in cells that are numbers or times."""
-    lines = [line[:4000] for line in text[: 2**17].split("\n")[:120] if line.strip()]
+    lines = [line[:4000] for line in text.split("\n")[:120] if line.strip()]
     lines = [line for line in lines if not line.startswith(("#", "```"))] or lines
     scores: dict[str, tuple[int, float]] = {}
     for separator in ("\t", ";", ",", "|", " ", _NO_SEPARATOR):
@@ -166,20 +200,22 @@ def _split(line: str, separator: str) -> list[str]:
     return next(csv.reader([line.strip(" ")], delimiter=separator, skipinitialspace=True))
 
 
-def _regular_lines(text: str, separator: str, line: int) -> Cells | None:
+def _regular_lines(data: bytes, separator: str, line: int) -> Cells | None:
     """Arrow's parser, for the usual piece in which every line has the same number of cells."""
-    width = len(_split(text[: 2**16].partition("\n")[0], separator))
-    if separator == " " or not 0 < width <= limits.COLUMNS or not text.endswith("\n"):
+    width = len(_split(data[: 2**16].partition(b"\n")[0].decode(errors="ignore"), separator))
+    count = _line_count(data)
+    if separator == " " or not 0 < width <= limits.COLUMNS or not data.endswith(b"\n"):
         return None
-    data, count = text.encode(errors="replace"), text.count("\n")
     if width * count > limits.TABLE_CELLS:
         return None
     names = [str(number) for number in range(width)]
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(data),
-            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=len(data)),
-            pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=2**18),
+            pyarrow.csv.ParseOptions(
+                delimiter=separator, quote_char=b'"' in data and '"', ignore_empty_lines=False
+            ),
             pyarrow.csv.ConvertOptions(
                 column_types=dict.fromkeys(names, pa.string()), check_utf8=False
             ),
@@ -188,7 +224,7 @@ def _regular_lines(text: str, separator: str, line: int) -> Cells | None:
         return None
     if table.num_rows != count:
         return None
-    columns = [_trimmed(column.combine_chunks(), text.isascii()) for column in table.columns]
+    columns = [_trimmed(column.combine_chunks(), data.isascii()) for column in table.columns]
     return Cells(np.arange(line, line + count, dtype=np.int32), columns, separator)
 
 
@@ -256,7 +292,8 @@ def _workbook(path: Path, name: str | None) -> Iterator[Cells]:
                     batch = list(islice(rows, 500))
                 if not batch:
                     break
-                _check_size(path, batch[-1][0], 0)
+                if batch[-1][0] > _SHEET_ROWS:
+                    raise InputError(f"{path}: more than a sheet's limit of {_SHEET_ROWS:,} rows")
                 filled = [(row, _record(values)) for row, values in batch if values]
                 records += filled
                 cells += sum(len(record) for _, record in filled)
@@ -302,12 +339,24 @@ def _spelled(value: Any) -> str:
     return "" if value is None else str(value).replace("\n", " ")
 
 
+def _text_bytes(column: pa.Array) -> int:
+    if not isinstance(column, pa.DictionaryArray):
+        return column.nbytes
+    lengths = pc.binary_length(pc.cast(column.dictionary, pa.string()))
+    return pc.sum(lengths.take(column.indices), min_count=0).as_py()
+
+
 def _parquet(path: Path) -> Iterator[Cells]:
     import pyarrow.parquet
 
     with _reading(path, "Parquet"):
-        file = pyarrow.parquet.ParquetFile(path, buffer_size=2**20, pre_buffer=False)
-        about, schema = file.metadata, file.schema_arrow
+        about = pyarrow.parquet.read_metadata(path)
+        # Text stays a dictionary until its size is known: one long entry may fill every row.
+        texts = [column.path for column in about.schema if column.physical_type == "BYTE_ARRAY"]
+        file = pyarrow.parquet.ParquetFile(
+            path, metadata=about, read_dictionary=texts, buffer_size=2**20, pre_buffer=False
+        )
+        schema = file.schema_arrow
         _check_size(path, about.num_rows, about.num_columns)
         unpacked = sum(about.row_group(at).total_byte_size for at in range(about.num_row_groups))
         names = [field.name for field in schema if not pa.types.is_nested(field.type)]
@@ -320,6 +369,8 @@ def _parquet(path: Path) -> Iterator[Cells]:
                 batch = next(batches, None)
                 if batch is None or not names:
                     return
+                if sum(map(_text_bytes, batch.columns)) > limits.TABLE_BYTES / 4:
+                    raise InputError(f"{path}: its cells hold more text than the limit allows")
                 columns = [pc.cast(column, pa.string()).fill_null("") for column in batch.columns]
                 if row == 0:
                     columns = [pa.concat_arrays(pair) for pair in zip(header, columns, strict=True)]

@@ -12,9 +12,9 @@ DAY_S = 86400
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
-def pieces(count: int) -> Iterator[slice]:
+def pieces(count: int, size: int = 2**16) -> Iterator[slice]:
     """Slices that keep the temporaries of an operation on a long array small."""
-    return (slice(start, start + 2**18) for start in range(0, count, 2**18))
+    return (slice(start, start + size) for start in range(0, count, size))
 
 
 def local_time(instant_s: int, zone: tzinfo) -> datetime:
@@ -47,6 +47,12 @@ def fixed_zone(seconds: int) -> tzinfo:
     return timezone(timedelta(seconds=int(seconds)))
 
 
+def _places(bounds: Ints, times_s: Ints) -> Ints:
+    """The bounds at or before each time; one count for all where, as mostly, they share it."""
+    ends = np.searchsorted(bounds, [times_s.min(), times_s.max()], side="right")
+    return ends[:1] if ends[0] == ends[1] else np.searchsorted(bounds, times_s, side="right")
+
+
 @dataclass(frozen=True)
 class Clock:
     """A zone's offsets over a span: ``offsets[k]`` holds until ``changes[k]``."""
@@ -76,14 +82,17 @@ class Clock:
     def instants(self, wall_s: Ints) -> Ints:
         """When the clock first shows these times. A skipped time counts by the old offset."""
         ends = self.changes + np.maximum(self.offsets[:-1], self.offsets[1:])
-        return wall_s - self.offsets[np.searchsorted(ends, wall_s, side="right")]
+        return wall_s - self.offsets[_places(ends, wall_s)]
 
     def irregular(self, wall_s: Ints) -> tuple[Ints, Ints]:
         """The positions of times that a change skips or repeats, and that change in seconds."""
         bounds = np.sort([self.changes + self.offsets[:-1], self.changes + self.offsets[1:]], 0)
         positions, jumps = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)]
         for part in pieces(len(wall_s) if len(self.changes) else 0):
-            place = np.searchsorted(bounds.T.ravel(), wall_s[part], side="right")
+            place = _places(bounds.T.ravel(), wall_s[part])
+            if place.size == 1 and not place & 1:
+                continue
+            place = np.broadcast_to(place, wall_s[part].shape)
             inside = np.flatnonzero(place & 1)
             positions.append(inside + part.start)
             jumps.append(np.diff(self.offsets)[place[inside] // 2])

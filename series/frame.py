@@ -93,7 +93,12 @@ def find_frame(records: list[list[str]]) -> Frame:
     for at in range(width):
         cell = next((record[at] for record in body if is_number(record[at])), "")
         units[at] = unit_after(cell) or units[at]
-    numbers = (r[at] for r in body[:50] for at, kind in enumerate(kinds[:50]) if kind == "number")
+    numbers = (
+        r[at]
+        for r in body[:: len(body) // 50 + 1]
+        for at, kind in enumerate(kinds[:50])
+        if kind == "number"
+    )
     return Frame(records[:first], header_at, units[:width], kinds, shown_mark(numbers))
 
 

@@ -83,7 +83,11 @@ def parse_numbers(
     The mark is ``decimal``, or else what the column shows, or else ``likely``, which is what the
     rest of the table shows. Cells that all read like ``1,234`` need one of these.
     """
-    mark = decimal or shown_mark(cells[:50].to_pylist())
+    mark = decimal or shown_mark(
+        cells[at].as_py() for at in range(0, len(cells), len(cells) // 20 + 1)
+    )
+    if mark is None and not pc.any(pc.match_substring(cells, ",")).as_py():
+        mark = "." if likely == "." or not pc.any(pc.match_substring(cells, ".")).as_py() else None
     if mark == "," and not pc.any(pc.match_substring(cells, ".")).as_py():
         quick = _cast(pc.replace_substring(cells, ",", "."))
     else:
@@ -142,6 +146,8 @@ def blank_codes(values: Floats, codes: Sequence[float], always: bool) -> None:
 
     A setpoint that passes through −999 MW on its way from −990 to −1010 is data.
     """
+    if not (np.abs(values) >= min(map(abs, codes), default=np.inf)).any():
+        return
     coded = np.isin(values, codes)
     if not coded.any():
         return

@@ -81,10 +81,11 @@ def played(
         return " to ".join(series.shown(series.start_s + at * step_s) for at in (start, stop))
 
     if first < lead or end > tail:
+        remedy = "; `from` names the date in the file that plays as `start`" * series.dated
+        remedy += "; `repeat` plays it over and over" * (name == "signal")
         raise InputError(
             f"{series.path}: covers {span(lead, tail)}, but the run needs {series.shown(first_s)} "
-            f"to {series.shown(end_s)}"
-            + ("; `from` names the date in the file that plays as `start`" if series.dated else "")
+            f"to {series.shown(end_s)}" + remedy
         )
     reach = min(reach, tail)
     starts, stops = runs(~known)

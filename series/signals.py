@@ -154,7 +154,8 @@ def _first(source: SignalSource, series: Series, grid: TimeGrid) -> int:
 
 def _at_step(values: Floats, own_s: int, late_s: int, length_s: int, step_s: int) -> Floats:
     if own_s == step_s:  # readings on the odd seconds are moved, since a mean would blunt them
-        return values[: length_s // step_s].copy()
+        values = values[: length_s // step_s]
+        return values.copy() if length_s < 100 * DAY_S else values  # a view holds the whole file
     return np.clip(means(values, own_s, late_s + np.arange(0, length_s, step_s), step_s), -1, 1)
 
 
@@ -182,7 +183,8 @@ def read_signal(source: SignalFile, local: tzinfo | None = None) -> SignalReadin
     if beyond.any():
         cause = f"{first.path}: {beyond.sum():,} value(s) beyond `scale` = {scale:g} count as ±1"
         warnings.warn(DataWarning(cause), stacklevel=2)
-    values /= -scale if source.positive == "down" else scale
+    if (divisor := -scale if source.positive == "down" else scale) != 1:
+        values /= divisor
     np.clip(values, -1.0, 1.0, out=values)
     del values, beyond
     series = to_series(stamped, local)

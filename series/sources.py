@@ -173,9 +173,11 @@ class SignalSource(SignalFile):
     """Another file, of days outside the run, for the strategies that learn from the past."""
 
     @model_validator(mode="after")
-    def _one_start(self) -> Self:
+    def _consistent(self) -> Self:
         if self.repeat and self.from_ is not None:
             raise ValueError("give only one of `repeat` and `from`")
+        if self.positive == "down" and self.history and self.history.positive is None:
+            raise ValueError("with `positive`, the `history` must state its own `positive` too")
         return self
 
 

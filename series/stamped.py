@@ -2,21 +2,24 @@
 
 import warnings
 from array import array
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import tzinfo
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ..protocols.arrays import Floats, Ints
 from ..protocols.errors import DataWarning, InputError
-from . import limits
+from . import bulk, limits
+from .bulk import Scanned
+from .cells import Lines
 from .clocks import DAY_S, pieces, shown
 from .numerals import CODES, pc
 from .sources import ReadOptions
 from .stamps import NO_OFFSET, Stamps, swapped
-from .table import Table
+from .table import Pieces, Table
 from .timing import Timing, stamps_of
 
 
@@ -52,12 +55,11 @@ def read_stamped(
     order, first, dated, ranges = _Order(), None, True, False
     earliest_s, latest_s = DAY_S, 0
     path = Path()
-    for piece in tables:
-        path = piece.path
-        table = _with_times(piece, timing, columns.values())
+    for table, scanned in _scanned(tables, timing, list(columns.values()), codes):
+        path = table.path
         if not len(table):
             continue
-        stamps = stamps_of(table, timing)
+        stamps = scanned.stamps if scanned else stamps_of(table, timing)
         if first is None:
             first, dated = table, stamps.dated
         elif stamps.dated != dated:
@@ -66,12 +68,24 @@ def read_stamped(
         ranges |= stamps.ranges
         earliest_s = min(earliest_s, int(stamps.clock_s.min()))
         latest_s = max(latest_s, int(stamps.clock_s.max()))
-        days = stamps.days.astype(np.int64)
-        packed.frombytes((((days << 1 | stamps.either) << 17) | stamps.clock_s).tobytes())
-        rows.frombytes(table.rows.astype(np.int32).tobytes())
-        offsets.frombytes(stamps.offset_min.tobytes())
-        for name, at in columns.items():
-            values[name].frombytes(table.numbers(at, codes).tobytes())
+        days = (stamps.days.astype(np.int64) << 1 | stamps.either) << 17
+        if scanned:
+            times = np.repeat(days + scanned.hour_s, scanned.spans)
+            times += scanned.seconds
+            numbers, lines = (
+                scanned.values,
+                np.arange(table.rows[0], table.rows[-1] + 1, dtype=np.int32),
+            )
+        else:
+            times, lines = days + stamps.clock_s, table.rows.astype(np.int32)
+            numbers = [table.numbers(at, codes) for at in columns.values()]
+        if offsets or stamps.offset_min.max() > NO_OFFSET:
+            offsets.extend(array("h", [NO_OFFSET]) * (len(rows) - len(offsets)))
+            _append(offsets, np.repeat(stamps.offset_min, scanned.spans if scanned else 1))
+        for store, more in zip(
+            (packed, rows, *values.values()), (times, lines, *numbers), strict=True
+        ):
+            _append(store, more)
         if len(rows) > limits.ROWS or len(rows) * len(columns) > limits.VALUES:
             raise InputError(
                 f"{table.path}: over the limit of {limits.ROWS:,} rows or {limits.VALUES:,} values"
@@ -82,10 +96,12 @@ def read_stamped(
     options, wall_s = first.options, np.frombuffer(packed, np.int64)
     day_first = order.settle(wall_s, first, timing.day_first, several_a_day=earliest_s < latest_s)
     for part in pieces(len(wall_s)):
-        wall_s[part] = _days(wall_s[part], day_first) * DAY_S + (wall_s[part] & (2**17 - 1))
+        days = _days(wall_s[part], day_first)
+        days *= DAY_S
+        wall_s[part] &= 2**17 - 1
+        wall_s[part] += days
     if not dated and timing.form == "text":
         _past_midnight(wall_s)
-    offset_min = np.frombuffer(offsets, np.int16)
     if ranges and options.stamps == "end":
         raise InputError(f"{path}: its times give both ends of each interval; remove `stamps`")
     # A day that runs from 01:00 to 24:00 is stamped at the ends of its intervals.
@@ -96,7 +112,7 @@ def read_stamped(
         wall_s,
         np.frombuffer(rows, np.int32),
         {name: np.frombuffer(column, np.float64) for name, column in values.items()},
-        offset_min if offset_min.max() > NO_OFFSET else None,
+        np.frombuffer(offsets, np.int16) if offsets else None,
         timing.zone,
         timing.home,
         options.stamps == "end" if options.stamps or ranges else ends or None,
@@ -104,6 +120,28 @@ def read_stamped(
         units={name: first.unit(at) for name, at in columns.items()},
         labels=_labels(first),
     )
+
+
+def _append(store: "array[Any]", more: Ints | Floats) -> None:
+    store.frombytes(more.data.cast("B"))
+
+
+def _scanned(
+    tables: Iterable[Table], timing: Timing, columns: list[int], codes: Sequence[float]
+) -> Iterator[tuple[Table, Scanned | None]]:
+    """Each piece, or a sample of it with what the short cut found."""
+    size = 0
+    for piece in tables.unsplit() if isinstance(tables, Pieces) else tables:
+        if isinstance(piece, Lines):
+            assert isinstance(tables, Pieces)
+            size = max(size + len(piece.data), piece.path.stat().st_size if size == 0 else 0)
+            if size >= bulk.WORTHWHILE_BYTES and (
+                scanned := bulk.scan(piece, tables, timing, columns, codes)
+            ):
+                yield scanned.sample, scanned
+                continue
+            piece = tables.table(piece.cells())
+        yield _with_times(piece, timing, columns), None
 
 
 def _with_times(table: Table, timing: Timing, columns: Iterable[int]) -> Table:

@@ -5,11 +5,13 @@ Each shape is matched once, which tells where its fields lie, and numpy reads th
 """
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, lru_cache
 
 import numpy as np
 import pyarrow as pa
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..protocols.arrays import Bools, Ints
 from .numerals import BadCell
@@ -119,38 +121,56 @@ def stamp_parts(cell: str) -> tuple[bool, bool]:
     return fields.get("year") is not None, fields.get("hour") is not None
 
 
+def cell_bytes(cells: pa.Array) -> tuple[Ints, Ints]:
+    """The bounds of a column's cells, and the bytes that they index, without a copy."""
+    _, offsets, data = cells.buffers()
+    bounds = np.frombuffer(offsets, np.int32)[cells.offset : cells.offset + len(cells) + 1]
+    return bounds, np.frombuffer(data or b"", np.uint8)
+
+
 def parse_stamps(cells: pa.Array) -> Stamps:
     """The times in a column of text. A cell that is none raises `BadCell`."""
     count = len(cells)
-    _, offset_buffer, data_buffer = cells.buffers()
-    bounds = np.frombuffer(offset_buffer, np.int32)[cells.offset : cells.offset + count + 1]
-    data = data_buffer.to_pybytes() if data_buffer else b""
-    zeroed = pa.py_buffer(data.translate(_ZEROED))
-    shapes = pa.Array.from_buffers(pa.binary(), count, [None, pa.py_buffer(bounds), zeroed])
-    encoded = shapes.dictionary_encode()
-    kinds = encoded.indices.to_numpy()
-    order = np.argsort(kinds, kind="stable")
-    ends = np.cumsum(np.bincount(kinds))
     stamps = Stamps(
         np.zeros(count, np.int32),
         np.zeros(count, np.int32),
         np.full(count, NO_OFFSET, np.int16),
         np.zeros(count, np.bool_),
     )
-    for kind, shape in enumerate(encoded.dictionary):
-        at = order[ends[kind - 1] if kind else 0 : ends[kind]]
-        match = _match(shape.as_py())
-        if match is None:
-            raise BadCell(int(at[0]), "is not a time such as 2024-03-31 14:00")
-        dated = "year" in match.groupdict()
+    for kind, fields in enumerate(_by_shape(cells)):
+        dated = "year" in fields.match.groupdict()
         if kind and dated != stamps.dated:
-            raise BadCell(int(at[0]), f"has {'a' if dated else 'no'} date, unlike the rows above")
+            cause = f"has {'a' if dated else 'no'} date, unlike the rows above"
+            raise BadCell(fields.index(0), cause)
         stamps.dated = dated
-        fields = _Fields(match, np.frombuffer(data, np.uint8), bounds[at].astype(np.intp), at)
         if dated:
             _read_date(fields, stamps)
         _read_clock(fields, stamps)
     return stamps
+
+
+def _by_shape(cells: pa.Array) -> Iterator["_Fields"]:
+    bounds, data = cell_bytes(cells)
+    count, length = len(cells), int(bounds[1] - bounds[0])
+    own = data[bounds[0] : bounds[-1]]
+    shape = own[:length].tobytes().translate(_ZEROED)
+    if (match := _match(shape)) and (np.diff(bounds) == length).all():
+        # Most columns have one shape, and then their bytes are a matrix already.
+        digits = bytes(9 * (byte == ord("0")) for byte in shape)
+        low, room = (np.frombuffer(row * count, np.uint8) for row in (shape, digits))
+        if (own - low <= room).all():
+            yield _Fields(match, own.reshape(count, length), slice(None))
+            return
+    buffers = [None, pa.py_buffer(bounds), pa.py_buffer(data.tobytes().translate(_ZEROED))]
+    encoded = pa.Array.from_buffers(pa.binary(), count, buffers).dictionary_encode()
+    kinds = encoded.indices.to_numpy()
+    order = np.argsort(kinds.astype(np.min_scalar_type(len(encoded.dictionary))), kind="stable")
+    ends = np.cumsum(np.bincount(kinds))
+    for kind, scalar in enumerate(encoded.dictionary):
+        at, shape = order[ends[kind - 1] if kind else 0 : ends[kind]], scalar.as_py()
+        if (match := _match(shape)) is None:
+            raise BadCell(int(at[0]), "is not a time such as 2024-03-31 14:00")
+        yield _Fields(match, sliding_window_view(data, len(shape))[bounds[at]], at)
 
 
 @dataclass(frozen=True)
@@ -158,24 +178,27 @@ class _Fields:
     """The cells of one shape."""
 
     match: re.Match[str]
-    data: Ints
-    starts: Ints
-    at: Ints
+    data: Ints  # (cells, bytes)
+    at: Ints | slice  # within the column
+
+    def index(self, within: int) -> int:
+        return within if isinstance(self.at, slice) else int(self.at[within])
 
     def text(self, name: str) -> str:
         return (self.match.groupdict().get(name) or "").lower()
 
     def number(self, name: str) -> Ints:
-        value = np.zeros(len(self.at), np.int32)
+        value = np.zeros(len(self.data), np.int32)
         if digits := len(self.text(name)):
             first = len(self.match.string[: self.match.start(name)].encode())
             for place in range(first, first + digits):
                 value *= 10
-                value += self.data[place:].take(self.starts) & 15
+                value += self.data[:, place]
+            value -= ord("0") * int("1" * digits)
         return value
 
     def first(self, where: Bools) -> int | None:
-        return int(self.at[where.argmax()]) if where.any() else None
+        return self.index(int(where.argmax())) if where.any() else None
 
     def refuse(self, where: Bools, cause: str) -> None:
         if (index := self.first(where)) is not None:
@@ -186,7 +209,7 @@ def _read_date(fields: _Fields, stamps: Stamps) -> None:
     year, month, day = (fields.number(name) for name in ("year", "month", "day"))
     if len(fields.text("year")) == 2:
         if fields.text("between") == "-":
-            raise BadCell(int(fields.at[0]), "may start or end with the year; write it in full")
+            raise BadCell(fields.index(0), "may start or end with the year; write it in full")
         year = year + np.where(year < 70, 2000, 1900)
     if name := fields.text("name"):
         month = month + (_month(name) or 0)

@@ -21,10 +21,11 @@ import pyarrow as pa
 from ..protocols.arrays import Bools, Floats, Ints
 from ..protocols.errors import InputError
 from . import limits
-from .cells import Cells, cell_blocks
+from .cells import Cells, Lines, cell_blocks
 from .frame import HEAD_ROWS, Frame, find_frame
 from .numerals import CODES, BadCell, blank_codes, parse_numbers, pc
 from .sources import ReadOptions
+from .stamps import cell_bytes
 
 _FOOTER_ROWS = 60
 
@@ -119,9 +120,13 @@ class Table:
                 self.separator,
                 self.frame.units[at],
             )
-        stated = options.missing
-        blank_codes(values, codes if stated is None else stated, always=stated is not None)
+        self.blank_codes(values, codes)
         return values
+
+    def blank_codes(self, values: Floats, codes: Sequence[float]) -> None:
+        """Turn the `missing` key's numbers, or else ``codes``, into NaN."""
+        stated = self.options.missing
+        blank_codes(values, codes if stated is None else stated, always=stated is not None)
 
     def place(self, index: int, column: str | int | None = None) -> str:
         """The file, row and column of the ``index``-th row, to start a message."""
@@ -154,13 +159,80 @@ def read_table(path: str | Path, options: ReadOptions | None = None) -> Table:
     return joined(open_table(path, options)[1])
 
 
-def open_table(
-    path: str | Path, options: ReadOptions | None = None
-) -> tuple[Table, Iterator[Table]]:
-    """The first rows of a table, and all of its rows in pieces, for a file of any length."""
-    pieces = _pieces(Path(path), options or ReadOptions())
-    first = next(pieces)
-    return first, chain([first], pieces)
+class Pieces:
+    """A table of any length, a few MB at a time. It can be gone through once."""
+
+    def __init__(self, path: Path, options: ReadOptions) -> None:
+        self._path, self._options, self._unmatched = path, options, ""
+        self._blocks = cell_blocks(path, options)
+        filled = (block for block in map(_split, self._blocks) if len(block.rows))
+        block = next(filled, None)
+        if block is None:
+            raise InputError(f"{path}: the file is empty")
+        self._frame = frame = find_frame(block.records(0, HEAD_ROWS))
+        if len(block.rows) == 1 and "text" in frame.kinds:
+            raise InputError(f"{path}: no rows of data")
+        header = frame.header or [""] * len(frame.kinds)
+        self._names = tuple(
+            name.lstrip("# ") or f"column {at}" for at, name in enumerate(header, 1)
+        )
+        self.room = len(block.columns)  # the cells that a row may have
+        if block.widths is not None:
+            self.room = (
+                len(header) if frame.header_at is None else int(block.widths[frame.header_at])
+            )
+        self._rest = self._remaining(block)
+        first = next(self._tables(), None)
+        if first is None:
+            raise InputError(f"{path}: no rows of data{self._unmatched}")
+        self.first = first
+
+    def __iter__(self) -> Iterator[Table]:
+        return chain([self.first], self._tables())
+
+    def unsplit(self) -> Iterator[Table | Lines]:
+        """The pieces, with those in the middle of a text file left as lines."""
+        return chain([self.first], self._rest)
+
+    def table(self, block: Cells, start: int = 0, stop: int | None = None) -> Table:
+        """The rows of data in a block."""
+        rows = block.rows[start:stop]
+        cells = [column[start:stop] for column in block.columns]
+        cells += [pa.repeat("", len(rows))] * (len(self._names) - len(cells))
+        table = Table(
+            self._path, self._names, cells, rows, self._frame, self._options, block.separator
+        )
+        table = _within_frame(table, self.room)
+        for name, wanted in (self._options.where or {}).items():
+            at = table.find(name, "where")
+            keep = table.holds(at, str(wanted))
+            if len(table) and not keep.any():
+                values = listed(table.cells[at].unique()[:11].to_pylist(), 10)
+                self._unmatched = f" with {wanted!r} in {name!r} (`where`), which holds {values}"
+            table = table.only(keep)
+        return table
+
+    def _tables(self) -> Iterator[Table]:
+        tables = (self.table(p.cells()) if isinstance(p, Lines) else p for p in self._rest)
+        return (table for table in tables if len(table))
+
+    def _remaining(self, block: Cells | Lines) -> Iterator[Table | Lines]:
+        start = len(self._frame.preamble)
+        for following in self._blocks:
+            yield block if isinstance(block, Lines) else self.table(block, start)
+            block, start = following, 0
+        last = _split(block)
+        yield self.table(last, start, _footer_start(last, self._frame, start))
+
+
+def _split(block: Cells | Lines) -> Cells:
+    return block.cells() if isinstance(block, Lines) else block
+
+
+def open_table(path: str | Path, options: ReadOptions | None = None) -> tuple[Table, Pieces]:
+    """The first rows of a table, and all of its rows in pieces."""
+    pieces = Pieces(Path(path), options or ReadOptions())
+    return pieces.first, pieces
 
 
 def joined(pieces: Iterable[Table]) -> Table:
@@ -177,44 +249,6 @@ def joined(pieces: Iterable[Table]) -> Table:
             )
     columns = [pa.concat_arrays(parts) for parts in zip(*(t.cells for t in tables), strict=True)]
     return replace(tables[0], cells=columns, rows=np.concatenate([t.rows for t in tables]))
-
-
-def _pieces(path: Path, options: ReadOptions) -> Iterator[Table]:
-    blocks = cell_blocks(path, options)
-    block = next(blocks, None)
-    if block is None:
-        raise InputError(f"{path}: the file is empty")
-    frame = find_frame(block.records(0, HEAD_ROWS))
-    if len(block.rows) == 1 and "text" in frame.kinds:
-        raise InputError(f"{path}: no rows of data")
-    header = frame.header or [""] * len(frame.kinds)
-    names = tuple(name.lstrip("# ") or f"column {at}" for at, name in enumerate(header, 1))
-    start, found, seen = len(frame.preamble), False, ""
-    room = len(block.columns)
-    if block.widths is not None:
-        room = len(names) if frame.header_at is None else int(block.widths[frame.header_at])
-    while block is not None:
-        following = next(blocks, None)
-        stop = len(block.rows) if following else _footer_start(block, frame, start)
-        rows = block.rows[start:stop]
-        cells = [column[start:stop] for column in block.columns]
-        cells += [pa.repeat("", len(rows))] * (len(names) - len(cells))
-        table = _within_frame(
-            Table(path, names, cells, rows, frame, options, block.separator), room
-        )
-        for name, wanted in (options.where or {}).items():
-            at = table.find(name, "where")
-            keep = table.holds(at, str(wanted))
-            if len(table) and not keep.any():
-                values = listed(table.cells[at].unique()[:11].to_pylist(), 10)
-                seen = f" with {wanted!r} in {names[at]!r} (`where`), which holds {values}"
-            table = table.only(keep)
-        if len(table):
-            found = True
-            yield table
-        block, start = following, 0
-    if not found:
-        raise InputError(f"{path}: no rows of data{seen}")
 
 
 def _footer_start(block: Cells, frame: Frame, start: int) -> int:
@@ -234,15 +268,15 @@ def _footer_start(block: Cells, frame: Frame, start: int) -> int:
 def _within_frame(table: Table, room: int) -> Table:
     """Without comments and repeated headers, and with no numbers past the header's ``room``."""
     header, width = table.frame.header, len(table.names)
-    noise = pc.starts_with(table.cells[0], "#").to_numpy(zero_copy_only=False)
-    if table.frame.kinds[0] == "text":  # "#1" may be a name
-        noise &= pc.starts_with(table.cells[0], "# ").to_numpy(zero_copy_only=False)
-    if header:
-        repeated = pc.and_(
-            pc.equal(table.cells[0], header[0]), pc.equal(table.cells[width - 1], header[-1])
-        )
-        noise |= repeated.to_numpy(zero_copy_only=False)
-    table = table.only(~noise)
+    bounds, data = cell_bytes(table.cells[0])
+    all_digits = len(data) and (data.take(bounds[:-1], mode="clip") - ord("0") <= 9).all()
+    if not all_digits or (header and not header[0]):
+        mark = "# " if table.frame.kinds[0] == "text" else "#"  # "#1" may be a name
+        noise = pc.starts_with(table.cells[0], mark)
+        if header:
+            ends = (pc.equal(table.cells[at], header[at]) for at in (0, width - 1))
+            noise = pc.or_(noise, pc.and_(*ends))
+        table = table.only(~noise.to_numpy(zero_copy_only=False))
     for column in table.cells[room:]:
         # A note beside the table is harmless. Digits there may be the rest of a split number.
         stray = pc.index(pc.match_substring_regex(column, r"^-?[\d.]+$"), True).as_py()

@@ -35,7 +35,7 @@ def read_text(path: str | Path, limit: int = limits.TEXT_BYTES) -> str:
     """
     path = Path(path)
     first_bytes(path, limit)
-    return "".join(text_blocks(path, limit=limit, remedy=""))
+    return with_newlines(b"".join(utf8_blocks(path, limit=limit, remedy=""))).decode()
 
 
 def first_bytes(path: Path, limit: int | None = None) -> bytes:
@@ -54,56 +54,64 @@ def first_bytes(path: Path, limit: int | None = None) -> bytes:
         raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}") from None
 
 
-def text_blocks(
+def utf8_blocks(
     path: Path,
     encoding: str | None = None,
     limit: int | None = None,
     remedy: str = " or set `encoding`",
-) -> Iterator[str]:
-    """A plain or packed file's text, in pieces of a few MB that may end within a line."""
+) -> Iterator[bytes]:
+    """A plain or packed file's text as valid UTF-8, in pieces that may end within a line."""
     limit = limit or limits.UNPACKED_BYTES
     with _unpacked(path) as file:
         block = file.read(BLOCK_BYTES)
         marked = next((name for mark, name in _MARKS if block.startswith(mark)), None)
         stated = marked or encoding or _wide_encoding(block)
         decoder = codecs.getincrementaldecoder(stated or "utf-8")()
-        size, lines, only_ascii, held = 0, 0, True, ""
+        size, only_ascii = 0, True
         while block:
-            size += len(block)
+            first, size = size == 0, size + len(block)
             if size > limit:
                 raise InputError(f"{path}: unpacks to over the limit of {limit / 2**20:,.0f} MiB")
             following = file.read(BLOCK_BYTES)
             pending = decoder.getstate()[0]
-            try:
-                text = decoder.decode(block, final=not following)
-            except UnicodeError as error:
-                data = pending + block
-                line = lines + data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-                if stated or not only_ascii or _mostly_utf8(data):
-                    raise InputError(
-                        f"{path}, line {line}: not valid {stated or 'utf-8'} text; save the file "
-                        "as UTF-8" + ("" if marked else remedy)
-                    ) from None
-                cause = f"{path}, line {line}: not UTF-8, so read as Windows-1252"
-                advice = f"; if its letters look wrong, save it as UTF-8{remedy}"
-                warnings.warn(DataWarning(cause + advice), stacklevel=2)
-                decoder = codecs.getincrementaldecoder("cp1252")("replace")
-                text = decoder.decode(data)
-            text = held + text
-            if size == len(block):
-                text = text.lstrip("\ufeff")
+            if pending or stated not in (None, "utf-8") or not block.isascii():
+                try:
+                    text = decoder.decode(block, final=not following)
+                except UnicodeError as error:
+                    data = pending + block
+                    offset = size - len(data) + getattr(error, "start", 0)
+                    place = f"{path}, line {_line_at(path, offset)}"
+                    if stated or not only_ascii or _mostly_utf8(data):
+                        raise InputError(
+                            f"{place}: not valid {stated or 'utf-8'} text; save the file as UTF-8"
+                            + ("" if marked else remedy)
+                        ) from None
+                    advice = f"if its letters look wrong, save it as UTF-8{remedy}"
+                    cause = f"{place}: not UTF-8, so read as Windows-1252; {advice}"
+                    warnings.warn(DataWarning(cause), stacklevel=2)
+                    decoder = codecs.getincrementaldecoder("cp1252")("replace")
+                    text = decoder.decode(data)
+                only_ascii = only_ascii and text.isascii()
+                block = (text.lstrip("\ufeff") if first else text).encode(errors="replace")
             if not following:
-                text = text.rstrip("\0\x1a")  # padding, and the end-of-file mark of DOS
-            if "\0" in text:
+                block = block.rstrip(b"\0\x1a")  # padding, and the end-of-file mark of DOS
+            if b"\0" in block:
                 raise InputError(f"{path}: not a text file")
-            # A Windows line end may straddle two blocks.
-            text, held = (text[:-1], "\r") if following and text.endswith("\r") else (text, "")
-            if "\r" in text:
-                text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-            only_ascii = only_ascii and text.isascii()
-            lines += text.count("\n")
-            yield text
+            yield block
             block = following
+
+
+def with_newlines(data: bytes) -> bytes:
+    """The line ends of Windows and of old Macs as ``\\n``."""
+    if b"\r" not in data:
+        return data
+    return data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+
+
+def _line_at(path: Path, offset: int) -> int:
+    with _unpacked(path) as file:
+        sizes = (min(BLOCK_BYTES, offset - at) for at in range(0, offset, BLOCK_BYTES))
+        return 1 + sum(file.read(size).count(b"\n") for size in sizes)
 
 
 def _mostly_utf8(data: bytes) -> bool:

@@ -140,7 +140,7 @@ def _to_utc(stamped: Stamped, zone: tzinfo) -> bool:
     repeated, back_s = at[jumps < 0], -jumps[jumps < 0]
     second = _second_passes(stamped, repeated)
     for part in pieces(len(wall_s)):
-        instants = clock.instants(wall_s[part] - early_s) + early_s
+        instants = clock.instants(wall_s[part] - 1) + 1 if early_s else clock.instants(wall_s[part])
         if offsets is not None:
             stated = offsets[part].astype(np.int64)
             instants = np.where(stated > NO_OFFSET, wall_s[part] - 60 * stated, instants)
@@ -198,6 +198,8 @@ def _take(stamped: Stamped, which: Ints | Bools) -> None:
 
 def _sort(stamped: Stamped, zone: tzinfo) -> None:
     """Sort the rows, and merge those that repeat one another."""
+    if (stamped.wall_s[1:] > stamped.wall_s[:-1]).all():
+        return
     if (stamped.wall_s[1:] < stamped.wall_s[:-1]).any():
         _take(stamped, np.argsort(stamped.wall_s, kind="stable"))
     times_s = stamped.wall_s
@@ -228,11 +230,11 @@ def _regular(stamped: Stamped, zone: tzinfo, ends: bool) -> tuple[int, int, dict
     times_s = stamped.wall_s
     if len(times_s) < 2 and stamped.step_s is None:
         raise InputError(f"{stamped.path}: one row alone does not tell the step")
-    steps = np.diff(times_s)
-    if not len(steps) or steps.min() == steps.max() == (stamped.step_s or steps[0]):
-        step_s = stamped.step_s or int(steps[0])
+    step_s = stamped.step_s or int(times_s[1] - times_s[0])
+    if all((times_s[1:][at] - times_s[:-1][at] == step_s).all() for at in pieces(len(times_s))):
         return int(times_s[0]) - ends * step_s, step_s, stamped.values
 
+    steps = np.diff(times_s)
     step_s, spans = (stamped.step_s, None) if stamped.step_s else _steps(stamped, steps, zone, ends)
     count = int(times_s[-1] - times_s[0]) // step_s + (1 if spans is None else int(spans.max()))
     if count > limits.ROWS or count * len(stamped.values) > limits.VALUES:

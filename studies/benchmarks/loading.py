@@ -21,30 +21,35 @@ _START, _ZONE, _STEP_S = date(2023, 1, 1), "America/New_York", 2
 
 
 def measure(quick: bool = False) -> dict[str, Any]:
-    """``ratio`` is our CPU time over pandas', and ``growth`` our time per row at the full size
-    over that at a tenth of it."""
-    days, fewer_days = (2, 1) if quick else (365, 36)
+    """``ratio`` is our CPU time over pandas', and ``wall_ratio`` the same by the clock, where
+    pandas may use several cores. ``growth`` is our time per row over that at a third of the size.
+
+    Times are the best of a few loads. The ``first`` load of a process also imports and loads code.
+    """
+    days, fewer_days, repeats = (2, 1, 1) if quick else (365, 122, 4)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "signal.csv"
         fewer_rows = _write(path, fewer_days)
-        smaller = _in_a_fresh_process("flexhive", path, fewer_days)
+        smaller = _in_a_fresh_process("flexhive", path, fewer_days, repeats)
         rows = _write(path, days)
-        ours, theirs = (_in_a_fresh_process(name, path, days) for name in ("flexhive", "pandas"))
+        ours, theirs = (
+            _in_a_fresh_process(name, path, days, repeats) for name in ("flexhive", "pandas")
+        )
         file_mb = path.stat().st_size / 1e6
     if not ours["rows"] == theirs["rows"] == rows or abs(ours["sum"] - theirs["sum"]) > 1e-9 * rows:
         raise RunError(f"the readers disagree: {ours} and {theirs}")
+    figures = ("cpu_s", "wall_s", "first_cpu_s", "peak_mb")
     return {
         "days": days,
         "rows": rows,
         "file_mb": file_mb,
-        "flexhive_s": ours["seconds"],
-        "pandas_s": theirs["seconds"],
-        "ratio": ours["seconds"] / theirs["seconds"],
-        "flexhive_peak_mb": ours["peak_mb"],
-        "pandas_peak_mb": theirs["peak_mb"],
+        **{f"flexhive_{name}": ours[name] for name in figures},
+        **{f"pandas_{name}": theirs[name] for name in figures},
+        "ratio": ours["cpu_s"] / theirs["cpu_s"],
+        "wall_ratio": ours["wall_s"] / theirs["wall_s"],
         "smaller_days": fewer_days,
-        "smaller_s": smaller["seconds"],
-        "growth": (ours["seconds"] / rows) / (smaller["seconds"] / fewer_rows),
+        "smaller_cpu_s": smaller["cpu_s"],
+        "growth": (ours["cpu_s"] / rows) / (smaller["cpu_s"] / fewer_rows),
     }
 
 
@@ -73,30 +78,40 @@ def _write(path: Path, days: int) -> int:
     return grid.slots * SLOT_S // _STEP_S
 
 
-def _in_a_fresh_process(reader: str, path: Path, days: int) -> dict[str, float]:
-    call = f"from {__name__} import _load; _load({reader!r}, {str(path)!r}, {days})"
+def _in_a_fresh_process(reader: str, path: Path, days: int, repeats: int) -> dict[str, float]:
+    call = f"from {__name__} import _load; _load({reader!r}, {str(path)!r}, {days}, {repeats})"
     done = subprocess.run([sys.executable, "-P", "-c", call], capture_output=True, text=True)
     if done.returncode:
         raise RunError(f"{reader} failed to load the signal: {done.stderr[-500:]}")
     return json.loads(done.stdout)
 
 
-def _load(reader: str, path: str, days: int) -> None:
+def _load(reader: str, path: str, days: int, repeats: int) -> None:
     import pandas as pd
 
     from ...series.signals import load_signal
     from ...series.sources import SignalSource
 
-    started = time.process_time()
-    if reader == "pandas":
-        values = pd.read_csv(path)["signal"].to_numpy()
-    else:
-        values = load_signal(
-            SignalSource(file=path), TimeGrid.of_days(_START, days, _ZONE), 1
-        ).values
-    seconds = time.process_time() - started
-    figures = {"seconds": seconds, "peak_mb": _peak_mb(), "rows": len(values), "sum": values.sum()}
-    print(json.dumps(figures))
+    grid = TimeGrid.of_days(_START, days, _ZONE)
+
+    def once() -> dict[str, float]:
+        cpu_s, wall_s = time.process_time(), time.perf_counter()
+        if reader == "pandas":
+            values = pd.read_csv(path)["signal"].to_numpy()
+        else:
+            values = load_signal(SignalSource(file=path), grid, seed=1).values
+        cpu_s, wall_s = time.process_time() - cpu_s, time.perf_counter() - wall_s
+        return {
+            "cpu_s": cpu_s,
+            "wall_s": wall_s,
+            "rows": len(values),
+            "sum": values.sum(),
+            "peak_mb": _peak_mb(),
+        }
+
+    loads = [once() for _ in range(repeats)]
+    best = {name: min(load[name] for load in loads) for name in loads[0]}
+    print(json.dumps(best | {"first_cpu_s": loads[0]["cpu_s"]}))
 
 
 def _peak_mb() -> float:
