@@ -45,12 +45,20 @@ class Frame:
             if re.match(r"\d+([-/.:]\d|$)", cell):  # a faulty time, for the reader to name
                 return False
             return apart or not any(map(is_number, filled)) or bool(_TOTAL.match(filled[0]))
-        if _TOTAL.fullmatch(filled[0]) or filled[0].startswith(("# ", "```")):
+        if filled[0].startswith(("# ", "```")):
             return True
-        if self.kinds[0] == "number" and record[0] and kind_of(record[0]) == "text":
-            return not any(map(is_number, filled)) or apart
-        prose = " " in filled[0] and not any(map(is_number, filled[1:]))
-        return len(self.kinds) > 1 and prose and (apart or len(filled) == 1)
+        if self.kinds[0] == "number":
+            wordy = kind_of(record[0]) == "text"
+            return wordy and (
+                apart or not any(map(is_number, filled)) or bool(_TOTAL.match(filled[0]))
+            )
+        # The first cell may be a name, so it takes more to leave the row out.
+        if any(kind_of(cell) == "text" for cell in filled[1:]) and not apart:
+            return False
+        if re.fullmatch(r"(?i)(grand )?(totals?|sum|summe|gesamt):?", filled[0]):
+            return True
+        sentence = ":" in filled[0] or filled[0].count(" ") >= (1 if apart else 3)
+        return len(self.kinds) > 1 and sentence and not any(map(is_number, filled[1:]))
 
 
 def kind_of(cell: str) -> Kind:
@@ -77,8 +85,8 @@ def find_frame(records: list[list[str]]) -> Frame:
         for at in range(header_at + 1, first):
             if _is_units(records[at]):
                 units = [cell.strip("[]() ") for cell in records[at]]
-            elif "number" in rows[at] and not records[at][0].startswith("#"):
-                first = at  # a row of data with a fault, which is for the reader to name
+            elif ("number" in rows[at] or _is_list(rows[first:])) and records[at][0][:1] != "#":
+                first = at  # a row of data with gaps, or with a fault for the reader to name
                 break
     elif marked is None and 0 < first < len(rows) and rows[first - 1][1:] == rows[first][1:] != []:
         first -= 1  # likewise
@@ -100,6 +108,11 @@ def find_frame(records: list[list[str]]) -> Frame:
         if kind == "number"
     )
     return Frame(records[:first], header_at, units[:width], kinds, shown_mark(numbers))
+
+
+def _is_list(rows: list[list[Kind]]) -> bool:
+    """Whether rows are things with names, such as buildings, and not readings over time."""
+    return bool(rows) and "text" in rows[-1] and not any("time" in row for row in rows)
 
 
 def _width(record: list[str]) -> int:
@@ -153,9 +166,14 @@ def _first_data(records: list[list[str]], rows: list[list[Kind]]) -> int:
 
 
 def _header(records: list[list[str]], rows: list[list[Kind]], first: int) -> int | None:
-    """The row above the data that names the most columns; of equals, the lowest."""
+    """The row above the data that names the most columns; of equals, the lowest.
+
+    In a list it is the highest, since a row of data may hold only words too.
+    """
     kinds = _column_kinds(rows[first:], len(rows[0]))
     width = _usual_width(records[first:]) or len(kinds)
+
+    order = -1 if width > 2 and _is_list(rows[first:]) else 1
 
     def rank(at: int) -> tuple[bool, float, bool, int]:
         names = sum(
@@ -164,7 +182,7 @@ def _header(records: list[list[str]], rows: list[list[Kind]], first: int) -> int
         )
         if not records[at][0] and names:  # pandas leaves its index unnamed
             names += 1
-        return not _is_units(records[at]), names, not records[at][0].startswith("#"), at
+        return not _is_units(records[at]), names, not records[at][0].startswith("#"), order * at
 
     best = max(range(first), key=rank, default=None)
     if best is None or (width > 1 and _width(records[best]) < 2):

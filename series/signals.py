@@ -10,7 +10,7 @@ import numpy as np
 from ..protocols.arrays import Floats, Ints
 from ..protocols.errors import DataWarning, InputError
 from ..protocols.timegrid import SLOT_S, SLOTS_PER_DAY, TimeGrid, seconds_in
-from .clocks import DAY_S, spelled
+from .clocks import DAY_S, local_time, spelled
 from .conditions import Signal
 from .numerals import CODES
 from .playback import GapRule, bridged, file_instants, means, played
@@ -80,8 +80,7 @@ def load_history(source: SignalSource, grid: TimeGrid, seed: int, days: int) -> 
     past = read_signal(source.history, zone).series
     if own is not None:
         _refuse_overlap(past, own, first_s, min(first_s + grid.slots * SLOT_S, own.end_s))
-    last_day = past.shown(past.end_s)[:10] if past.dated else None
-    from_ = None if last_day is None else np.datetime64(last_day).item()
+    from_ = local_time(past.end_s, past.zone).date() if past.dated else None
     anchor_s = int(file_instants(past, from_, grid, 1)[0])
     history = _whole_days(past, past.end_s - (past.end_s - anchor_s) % DAY_S, days, step_s)
     if history is None:

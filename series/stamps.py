@@ -74,8 +74,8 @@ _PATTERNS = (
     rf"{_CLOCK}{_HALF}(?P<until> *[-–] *00?:00[0: apm]*)?",
 )
 _ZEROED = bytes.maketrans(b"123456789", b"0" * 9)
-_MONTH_STARTS = np.arange(f"{FIRST_YEAR}-01", f"{LAST_YEAR + 1}-02", dtype="M8[M]")
-_MONTH_STARTS = _MONTH_STARTS.astype("M8[D]").astype(np.int32)
+_MONTH_DATES = np.arange(f"{FIRST_YEAR}-01", f"{LAST_YEAR + 1}-02", dtype="M8[M]")
+_MONTH_STARTS = _MONTH_DATES.astype("M8[D]").astype(np.int32)
 
 
 @dataclass

@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import UTC, tzinfo
 from importlib.util import find_spec
@@ -173,7 +173,7 @@ def _tmy2(path: Path, source: WeatherSource) -> WeatherReading:
 
 
 def _table(
-    first: Table, tables: Iterator[Table], source: WeatherSource, local: tzinfo | None
+    first: Table, tables: Iterable[Table], source: WeatherSource, local: tzinfo | None
 ) -> WeatherReading:
     timing = find_timing(first)
     columns = _columns(first, timing, source)
@@ -191,6 +191,10 @@ def _table(
     elif first.matching("t2m") and first.matching("time( utc)?") and "latitude" in about:
         layout, air_at, sun_at = "PVGIS", 0.0, about.get("irradiance time offset", 0.0) % 1
         stamped.zone, stamped.units["temp_air"] = UTC, "°C"
+    elif "utc offset seconds" in about:  # Open-Meteo gives the sun of the hour before
+        layout, air_at, sun_at = "Open-Meteo", 0.0, -0.5
+    elif "time zone" in about and (stamped.wall_s % 3600 == 1800).all():
+        stamped.wall_s -= 1800  # the NSRDB stamps an hour in its middle
     if stamped.zone is None and "time zone" in about:
         stamped.zone = _standard_zone(first.path, about["time zone"])
     elif stamped.zone is None and "utc offset seconds" in about:
@@ -211,7 +215,7 @@ def _about(table: Table) -> dict[str, float]:
     for names, values in pairwise(records):
         if sum(name.lower() in ("latitude", "longitude") for name in names) == 2:
             lines = [f"{name}: {value}" for name, value in zip(names, values, strict=True)]
-    pattern = rf"(?i)\W*({keys})(?: ?\(.*\))?[:= ]+(-?\d+(?:[., ]\d+)?)\s*"
+    pattern = rf"(?i)\W*({keys})(?: ?\(.*\))?[:=\s]+(-?\d+(?:[., ]\d+)?)\s*"
     matches = (re.fullmatch(pattern, line[:200].replace("_", " ")) for line in lines)
     return {m[1].lower(): float(re.sub("[, ]", ".", m[2])) for m in matches if m}
 

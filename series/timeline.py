@@ -133,7 +133,7 @@ def _to_utc(stamped: Stamped, zone: tzinfo) -> bool:
     for index in skipped:
         if any(not np.isnan(column[index]) for column in stamped.values.values()):
             raise InputError(
-                f"{stamped.path}, row {stamped.rows[index]}: {shown(wall_s[index])} does not exist "
+                f"{stamped.path}, row {stamped.rows[index]}: {shown(int(wall_s[index]))} does not exist "
                 f'in {zone}; set `timezone` to the file\'s own, such as "UTC", or '
                 f'"{fixed_zone(clock.offsets.min())}" for standard time'
             )
@@ -215,10 +215,10 @@ def _sort(stamped: Stamped, zone: tzinfo) -> None:
             if stamped.labels:
                 remedy = f"choose one series, as in {stamped.labels}"
             else:
-                remedy = "remove one, or set `timezone` if the clock went back then"
+                remedy = "keep one row a second at most, or set `timezone` if the clock went back"
             raise InputError(
                 f"{stamped.path}, rows {stamped.rows[at]} and {stamped.rows[at + 1]}: different "
-                f"values for {shown(times_s[at], zone).removeprefix('1970-01-01 ')}; {remedy}"
+                f"values for {shown(int(times_s[at]), zone).removeprefix('1970-01-01 ')}; {remedy}"
             )
         stamped.values[name] = merged
     row = stamped.rows[new.argmin()]

@@ -33,6 +33,7 @@ _ZONE_NAMES = {
     "eet|eest": "Europe/Helsinki",
     "wet": "Europe/Lisbon",
     "est": "UTC-5",
+    "mess datum": "UTC",  # the German weather service
 }
 _UNIT_NAMES = {"s|secs?|seconds?": 1, "min|minutes?": 60, "h|hours?": 3600}
 _EXCEL_DAYS = 25569  # from Excel's day 0 to 1970
@@ -114,7 +115,8 @@ def value_columns(table: Table, timing: Timing) -> list[int]:
     taken = {*timing.columns, *table.matching("|".join((_COUNTER_NAME, *_CALENDAR)))}
     numeric = [at for at, kind in enumerate(table.frame.kinds) if kind == "number"]
     found = [at for at in numeric if at not in taken]
-    if len(found) > 1 and found[0] == 0 and (np.diff(table.numbers(0, ())) == 1).all():
+    unnamed = table.names[0] == "column 1"
+    if len(found) > 1 and found[0] == 0 and unnamed and (np.diff(table.numbers(0, ())) == 1).all():
         del found[0]
     # Also those that are empty at the top, or have something unknown after their numbers: to pass
     # over one of them could leave another as the only choice.

@@ -81,7 +81,7 @@ def _typical_start(reading: WeatherReading, source: WeatherSource, grid: TimeGri
     """A typical year plays by the run's standard time, so noon stays noon in any zone."""
     run_s = standard_offset_s(grid.start_s, ZoneInfo(grid.timezone))
     site_s = standard_offset_s(reading.series.start_s, reading.series.zone)
-    if site_s == 0 and reading.layout in ("PVGIS", "table"):  # in UTC, which hides the site's zone
+    if site_s == 0 and reading.layout not in ("EPW", "TMY2", "TMY3"):  # UTC hides the site's zone
         solar_s = run_s if reading.site is None else round(reading.site[1] / 15) * 3600
         site_s = run_s if abs(solar_s - run_s) <= 2 * 3600 else solar_s
     if site_s != run_s and source.file is not None:

@@ -1,7 +1,7 @@
 """Layouts with a column per day, as PJM publishes its signals, or with a row per day."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -30,7 +30,7 @@ def _crossing(table: Table) -> list[int]:
     return [at for at, (dated, _) in parts.items() if dated]
 
 
-def read_wide(tables: Iterator[Table], name: str, codes: tuple[float, ...]) -> Stamped:
+def read_wide(tables: Iterable[Table], name: str, codes: tuple[float, ...]) -> Stamped:
     """All the days as one series."""
     table = joined(tables)
     if getattr(table.options, "column", None) is not None:

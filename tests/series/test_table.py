@@ -156,6 +156,12 @@ def test_a_table_without_time_knows_its_rows(write):
         table.text("Nmae")
 
 
+def test_no_row_of_a_list_is_taken_for_a_header_or_a_footer(write):
+    rows = ["name,zones,use", "a,many,shop", "b,,hall", "c,4,hall", "d,2,", "Max,3,", "Hall B,,"]
+    table = read_table(write([*rows, "Total,9,", "", "Made with care"]))
+    assert table.text("name") == ["a", "b", "c", "d", "Max", "Hall B"]
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [
