@@ -1,6 +1,7 @@
 """Simulate how buildings and batteries sell frequency reserves.
 
-The names in ``__all__`` are the public API. The sub-packages are private and may change.
+The names in ``__all__`` here and in `flexhive.extend` are the public API. The sub-packages are
+private and may change.
 """
 
 from importlib import import_module
@@ -8,10 +9,15 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .protocols.errors import DataWarning, InputError, RunError
+    from .studies.checking import check
+    from .studies.fitting import fit
     from .studies.loading import load
+    from .studies.report.pages import write_report
     from .studies.results import Results, open_results
     from .studies.running import run
     from .studies.scenario import Scenario
+    from .studies.scoring import score_file
+    from .studies.sweeping import StudyResults, sweep
 
 __all__ = [
     "DataWarning",
@@ -19,18 +25,29 @@ __all__ = [
     "Results",
     "RunError",
     "Scenario",
+    "StudyResults",
+    "check",
+    "fit",
     "load",
     "open_results",
     "run",
+    "score_file",
+    "sweep",
+    "write_report",
 ]
 
 # Every actor imports this file, so nothing is loaded until it is used.
 _HOMES = {
     ".protocols.errors": ("DataWarning", "InputError", "RunError"),
+    ".studies.checking": ("check",),
+    ".studies.fitting": ("fit",),
     ".studies.loading": ("load",),
+    ".studies.report.pages": ("write_report",),
     ".studies.results": ("Results", "open_results"),
     ".studies.running": ("run",),
     ".studies.scenario": ("Scenario",),
+    ".studies.scoring": ("score_file",),
+    ".studies.sweeping": ("StudyResults", "sweep"),
 }
 
 

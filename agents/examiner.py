@@ -6,6 +6,7 @@ from ..market.products import requested_kw
 from ..market.scoring import Delivery, assess
 from ..protocols.arrays import Floats
 from ..protocols.messages import Statement
+from ..protocols.references import resolve
 from ..protocols.state import Calendar, Stateful
 from .journal import Journal
 from .world import World
@@ -20,6 +21,7 @@ class Examiner(Stateful):
         self._names, self._signal, self._world, self._journal = names, signal, world, journal
         self._rule = world.market.rule
         self._edges = world.grid.edges(self._rule.period_slots).tolist()
+        self._scorer = resolve(self._rule.scorer, world.files) if self._rule.scorer else None
         self._period = 0
         self._awards = Calendar(4 * len(names))  # up and down power, then up and down price
         self._delivered_kw = Calendar(len(names))  # by step of the signal, not by slot
@@ -63,7 +65,7 @@ class Examiner(Stateful):
         delivery = self._delivery(row, start, end)
         if not delivery.assigned_kw.any():
             return Statement(start, {"capacity": np.zeros((1, end - start))}, 0.0)
-        assessment = assess(self._rule, delivery)
+        assessment = assess(self._rule, delivery, self._scorer)
         self._journal.add(
             "scores", start, aggregator=self._names[row], score=assessment.score, **assessment.parts
         )

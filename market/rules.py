@@ -67,6 +67,8 @@ class Rule(Settings):
     """The rule to start from. The defaults shown for the other keys are those of `pjm`."""
     scoring: Literal["correlation", "precision", "channel"] = "correlation"
     """The mean of accuracy, delay and precision; precision alone; or time inside the channel."""
+    scorer: str | None = Field(None, pattern=".:.")
+    """Your own scoring function in place of `scoring`, as `file.py:name` or `module:name`."""
     period: Duration = "1h"
     """The time that one score covers."""
     grace_s: int = Field(0, ge=0, lt=SLOT_S)

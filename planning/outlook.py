@@ -61,6 +61,11 @@ class Observer(Stateful):
         self._errors = errors
         self._decay, self._gain = zones.model.step(SLOT_S)
 
+    @property
+    def temperature_c(self) -> Floats:
+        """The estimate of each room's temperature now."""
+        return self.filter.temperature_c
+
     def observe(self, slot: int, outcome: Outcome, measured_c: Floats) -> None:
         """Take in a finished slot."""
         outdoor_c, sun_kw, internal_kw = (values[..., 0] for values in self.forecast(slot, 1))

@@ -3,19 +3,20 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import fields
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, TypeVar
 
 import numpy as np
 
 from ..protocols.arrays import Bools, Floats
 from ..protocols.errors import RunError
-from .program import Program, Solution
+from .program import Program, Solution, Solving
 
 Solver: TypeAlias = Literal["batched", "ecos"]
 
 ROW_TOLERANCE = 1e-6
 """How far a solution may pass a hard row, as a share of the row at the lane's largest input."""
 
+_Result = TypeVar("_Result")
 _FIELDS = tuple(field.name for field in fields(Program))
 
 
@@ -77,6 +78,16 @@ def solve_together(programs: Sequence[Program], solver: Solver = "batched") -> l
                 whole.u[own], whole.y[own], whole.objective[own], whole.fell_back[own]
             )
     return [solutions[index] for index in range(len(programs))]
+
+
+def finish(work: Solving[_Result], solver: Solver = "batched") -> _Result:
+    """Drive a piece of work on its own, solving each program that it asks for."""
+    try:
+        program = next(work)
+        while True:
+            program = work.send(solve(program, solver))
+    except StopIteration as done:
+        return done.value
 
 
 def _stack(programs: list[Program]) -> Program:

@@ -58,7 +58,7 @@ def advance(
     closed_mean = 1.0 - closed * lag_s / dt  # and on average over the step
     for z in range(zones):
         baseline, up, down = plan[z, 0], plan[z, 1], plan[z, 2]
-        most = max(ratings[z, 0], ratings[z, 1]) * dt / ramp_s if ramp_s > 0 else np.inf
+        most = max(ratings[z, 0], ratings[z, 1], 1e-9) * dt / ramp_s if ramp_s > 0 else np.inf
         power = drive[z]
         for part in range(parts):
             heat_sum = cool_sum = 0.0
@@ -81,7 +81,7 @@ def advance(
                     mean = power + 0.5 * math.copysign(most, gap)
                     power += math.copysign(most, gap)
                 else:
-                    mean = power + gap * closed_mean
+                    mean = power + gap * min(closed_mean, 1 - 0.5 * abs(gap) * closed / most)
                     power += gap * closed
                 heat, cool = max(mean, 0.0), max(-mean, 0.0)
                 for i in range(states):

@@ -2,17 +2,15 @@
 
 import sys
 import warnings
+from importlib import import_module
+from importlib.util import find_spec
 from typing import Any
 
 import typer
 
 from ..protocols.errors import DataWarning, InputError, RunError
-from .commands.bench import bench
-from .commands.examples import examples
-from .commands.figures import figures
-from .commands.inspect import inspect
-from .commands.run import run
-from .commands.score import score
+
+_COMMANDS = "run examples sweep report check messages inspect fit score bench figures"
 
 app = typer.Typer(
     help="Simulate how buildings and batteries sell frequency reserves.",
@@ -20,8 +18,9 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for command in (run, examples, inspect, score, bench, figures):
-    app.command()(command)
+for name in _COMMANDS.split():
+    if find_spec(f"{__package__}.commands.{name}"):
+        app.command()(getattr(import_module(f".commands.{name}", __package__), name))
 
 
 def main() -> None:

@@ -6,38 +6,48 @@ from collections.abc import Iterator
 from datetime import datetime, timedelta
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
-from pydantic import ValidationError
 
 from ..market.rules import Rule
 from ..market.scoring import Delivery, assess
 from ..protocols.arrays import Floats
 from ..protocols.errors import DataWarning, InputError
-from ..protocols.settings import Settings, suggestion
+from ..protocols.references import file_of, resolve
 from ..protocols.timegrid import SLOT_S
 from ..series.meters import read_measurements
 from ..series.sources import ReadOptions
+from ..series.text import read_text
 from ..series.timeline import Series, runs
+from .validation import validated
 
 _FILLED_S = 30
-_Table = TypeVar("_Table", bound=Settings)
 
 
 def score_file(
     path: str | Path,
-    rule: Rule | str = "pjm",
+    rule: Rule | str | dict[str, Any] = "pjm",
     capacity_kw: float | None = None,
-    options: ReadOptions | None = None,
+    options: ReadOptions | dict[str, Any] | None = None,
 ) -> dict[str, Any]:
     """Score a table with ``time``, ``requested_kw`` and ``delivered_kw``.
 
-    `rule` is a `Rule` or a preset's name. `capacity_kw` is the award, by default the largest
+    `rule` is a preset's name, or the keys of a scenario's ``[rule]``. `options` are the keys that
+    say how to read the file.
+    `capacity_kw` is the award, by default the largest
     request. ``score`` and the rule's parts are the means over ``periods``, weighted by the time
     that was scored in each.
     """
-    rule = rule if isinstance(rule, Rule) else settings_of(Rule, {"preset": rule})
+    if not isinstance(rule, Rule):
+        rule = validated(Rule, {"preset": rule} if isinstance(rule, str) else rule, "rule")
+    if isinstance(options, dict):
+        options = validated(ReadOptions, options, "options")
+    if rule.scorer is not None:
+        file = file_of(rule.scorer)
+        scorer = resolve(rule.scorer, {file: read_text(file)} if file else {})
+    else:
+        scorer = None
     if capacity_kw is not None and not 0 < capacity_kw < math.inf:
         raise InputError(f"the capacity must be above 0 kW and finite, not {capacity_kw}")
     series = read_measurements(path, ["requested_kw", "delivered_kw"], options)
@@ -78,7 +88,7 @@ def score_file(
                 new_assignment=first == opening,
             )
             if scored_s := int(delivery.scored_at(sample_s, rule.grace_s).sum()) * sample_s:
-                found = assess(rule, delivery)
+                found = assess(rule, delivery, scorer)
                 time = series.shown(series.start_s + first * series.step_s)
                 periods.append((time, scored_s, {"score": found.score, **found.parts}))
     if not periods:
@@ -99,19 +109,6 @@ def score_file(
         "scored_s": sum(weights),
         "periods": [{"time": time, "scored_s": span, **parts} for time, span, parts in periods],
     }
-
-
-def settings_of(table: type[_Table], keys: dict[str, Any]) -> _Table:
-    """Validate a user's keys, with an `InputError` for the first fault."""
-    try:
-        return table.model_validate(keys)
-    except ValidationError as error:
-        fault = error.errors()[0]
-        key = "".join(str(part) for part in fault["loc"][:1])
-        cause = fault["msg"].removeprefix("Value error, ")
-        if fault["type"] == "extra_forbidden":
-            cause = f"unknown key; {suggestion(key, table.model_fields)}"
-        raise InputError(f"{key}={keys[key]}: {cause}" if key else cause) from None
 
 
 def _warn(series: Series, cause: str) -> None:

@@ -71,7 +71,7 @@ class Replanning(Strategy):
     def _heating(self, outlook: Outlook, awarded: Bools) -> Bools:
         """Promised modes hold, except in the free slots of a zone that has left its band."""
         promised = self._modes.read(outlook.first, outlook.steps)
-        room_c = self.observer.filter.temperature_c
+        room_c = self.observer.temperature_c
         outside_k = np.maximum(outlook.low_c[:, 0] - room_c, room_c - outlook.high_c[:, 0])
         free = np.isnan(promised) | ((outside_k > _ASTRAY_K)[:, None] & ~awarded)
         return np.where(free, choose_modes(outlook), promised == 1)

@@ -46,6 +46,8 @@ class SlotsSettings(Settings):
     The cost rises in proportion from zero."""
     gap: float = Field(0.01, ge=0, lt=1)
     """The relative gap at which the owner's scheduling stops."""
+    nodes: int | None = Field(None, ge=0)
+    """The most nodes that SCIP explores while the gap is open. By default they fall with size."""
 
 
 class ThermostatSettings(Settings):

@@ -32,7 +32,8 @@ def score(
     """Score measured delivery by a market rule. The rules are modelled, not certified."""
     from ...market.rules import Rule
     from ...series.sources import ReadOptions
-    from ..scoring import score_file, settings_of
+    from ..scoring import score_file
+    from ..validation import validated
 
     altered = {key.removeprefix("rule."): value for key, value in _pairs("--set", changes).items()}
     reading = _pairs("--read", read)
@@ -42,10 +43,10 @@ def score(
         reading["separator"] = "\t"
     if where:
         reading["where"] = _pairs("--where", where)
-    chosen = settings_of(Rule, {"preset": rule, **altered})
+    chosen = validated(Rule, {"preset": rule, **altered}, "rule")
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DataWarning)
-        result = score_file(file, chosen, capacity_kw, settings_of(ReadOptions, reading))
+        result = score_file(file, chosen, capacity_kw, validated(ReadOptions, reading, "--read"))
     notes = [str(warning.message) for warning in caught if warning.category is DataWarning]
     if as_json:
         typer.echo(json.dumps({"file": str(file), **result, "warnings": notes}, allow_nan=False))

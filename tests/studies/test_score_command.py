@@ -89,7 +89,7 @@ def test_one_provider_can_be_picked_from_a_table(write):
         (["--rule", "nordic"], "afrr-de"),
         (["--set", "tolerence=1"], "did you mean 'tolerance'"),
         (["--set", "tolerance"], "KEY=VALUE"),
-        (["--set", "tolerance=-1"], "tolerance=-1"),
+        (["--set", "tolerance=-1"], "tolerance: .* not .-1"),
         (["--read", "timezone=Mars"], "not a zone"),
         (["--capacity-kw", "0"], "above 0"),
         (["--rule", "pjm-2025"], "too short"),

@@ -38,7 +38,8 @@ class SlotScheduler(OwnerControl):
         """The zones' offers in their scheduled slots, with each slot's surplus scaled away."""
         assert zones.slots is not None and zones.contiguous is not None and zones.exact is not None
         offers = SlotOffers(zones.up_kw, zones.down_kw, zones.slots, zones.contiguous, zones.exact)
-        schedule = schedule_slots(offers, request, self.building.slots.gap)
+        settings = self.building.slots
+        schedule = schedule_slots(offers, request, settings.gap, settings.nodes)
         self.premises.journal.add(
             "schedules",
             call.start,

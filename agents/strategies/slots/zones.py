@@ -12,7 +12,7 @@ from ...premises import Premises
 from ..mpc import Replanning
 from .owner import SlotScheduler
 
-_TAIL = 24
+TAIL = 24
 """Slots after a window in which an offer must still keep comfort, if the MPC looks that far."""
 
 
@@ -47,7 +47,7 @@ class Slots(Replanning):
             wear_price=settings.wear_price,
             baseline_max_kw=self.holdings.allowance_kw,
         )
-        tail = min(_TAIL, slots_in(self.building.mpc.horizon))
+        tail = min(TAIL, slots_in(self.building.mpc.horizon))
         room = self.leeway(call.slot, tender.window.stop + tail, unlimited=tender.window)
         envelope = yield from plan_envelope(room, tender)
         self.promise_modes(call.slot, room.heating[:, : tender.window.stop])
