@@ -29,7 +29,7 @@ class _Noise:
 
 _NOISE = {
     "fast": _Noise(mean=-0.125, swing=0.77, swing_s=71.0, drift=0.05, drift_s=7200.0),
-    "slow": _Noise(mean=-0.52, swing=0.50, swing_s=285.0, drift=0.20, drift_s=7200.0),
+    "slow": _Noise(mean=-0.53, swing=0.50, swing_s=285.0, drift=0.20, drift_s=7200.0),
     "swiss": _Noise(mean=0.0, swing=0.12, swing_s=60.0, drift=0.20, drift_s=5400.0),
 }
 _SWITCH_S = 600.0

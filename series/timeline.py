@@ -132,8 +132,9 @@ def _to_utc(stamped: Stamped, zone: tzinfo) -> bool:
     skipped = at[jumps > 0]
     for index in skipped:
         if any(not np.isnan(column[index]) for column in stamped.values.values()):
+            time = shown(int(wall_s[index]))
             raise InputError(
-                f"{stamped.path}, row {stamped.rows[index]}: {shown(int(wall_s[index]))} does not exist "
+                f"{stamped.path}, row {stamped.rows[index]}: {time} does not exist "
                 f'in {zone}; set `timezone` to the file\'s own, such as "UTC", or '
                 f'"{fixed_zone(clock.offsets.min())}" for standard time'
             )

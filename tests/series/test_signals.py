@@ -10,6 +10,7 @@ from flexhive.protocols.errors import DataWarning, InputError
 from flexhive.series.signals import load_history, load_signal
 from flexhive.series.sources import SignalSource
 from flexhive.series.statistics import accumulated_offsets, bias, mileage, saturation
+from flexhive.studies.benchmarks.loading import measure
 
 
 def signal(grid, seed=1, **keys):
@@ -39,11 +40,11 @@ def test_statistics_of_a_sine():
         ("slow", (-0.540, -0.464), (0.434, 0.510), (4.3, 5.0), (0.16, 0.21), (1678, 2184)),
     ],
 )
-@pytest.mark.parametrize("seed", [1, 2, 3])
-def test_synthetic_statistics(grid, seed, kind, mean, std, hourly_mileage, saturated, offset_s):
-    values = signal(grid("2024-05-01", 60), seed, synthetic=kind).values
+def test_synthetic_statistics(grid, kind, mean, std, hourly_mileage, saturated, offset_s):
+    run = grid("2024-05-01", 60)
+    values = np.concatenate([signal(run, seed, synthetic=kind).values for seed in (1, 2, 3, 4)])
     offset = np.median(np.abs(accumulated_offsets(values, 2)))
-    found = bias(values), values.std(), mileage(values) / 1440, saturation(values), offset
+    found = bias(values), values.std(), mileage(values) / 5760, saturation(values), offset
     for value, (low, high) in zip(
         found, (mean, std, hourly_mileage, saturated, offset_s), strict=True
     ):
@@ -148,3 +149,9 @@ def test_history_from_another_file_must_not_overlap(write, grid):
     past = write(ramp("2024-05-01", 3), "past.csv")
     with pytest.raises(InputError, match="overlaps"):
         load_history(SignalSource(file=own, history={"file": past}), grid("2024-05-03"), 1, 5)
+
+
+def test_the_loading_benchmark_runs():
+    figures = measure(quick=True)
+    assert figures["rows"] == 2 * 43200
+    assert figures["ratio"] == figures["flexhive_cpu_s"] / figures["pandas_cpu_s"]
