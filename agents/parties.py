@@ -125,7 +125,7 @@ class Building(Terms):
 class Market(Settings):
     """The part of a scenario that agents read."""
 
-    seed: int = Field(1, ge=0, lt=2**63)
+    seed: int = Field(1, ge=0, le=10**18)
     """Decides the population, generated series and all noise."""
     solver: Literal["batched", "ecos"] = "batched"
     """The batched kernel, or cvxpy with ECOS as the slow reference."""

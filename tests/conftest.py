@@ -11,8 +11,12 @@ ROOT = Path(__file__).parent.parent
 
 @pytest.fixture(scope="session")
 def real_data():
-    """The folder of publishers' files that FLEXHIVE_DATA names. They may not be redistributed."""
-    folder = os.environ.get("FLEXHIVE_DATA")
+    """Publishers' files, which may not be redistributed and so lie outside the checkout.
+
+    They are in the folder that FLEXHIVE_DATA names, or in `data` in a folder beside the checkout.
+    """
+    beside = (path.parent for path in sorted(ROOT.parent.glob("*/data/SOURCES.md")))
+    folder = os.environ.get("FLEXHIVE_DATA") or next(beside, None)
     if not folder or not Path(folder).is_dir():
         pytest.skip("FLEXHIVE_DATA does not name a folder of publishers' data files")
     return Path(folder).resolve()
