@@ -33,6 +33,17 @@ class Inputs:
     warnings: list[str]
     synthetic: list[str]  # the series that are generated
 
+    def as_plain(self) -> dict[str, Any]:
+        """All of it as plain data, for a process that does not see the input files."""
+        scenario = {"keys": self.scenario.model_dump(mode="json"), "source": self.scenario._source}
+        return vars(self) | {"scenario": scenario, "world": self.world.as_plain()}
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> "Inputs":
+        scenario = Scenario.model_validate(plain["scenario"]["keys"])
+        scenario._source = plain["scenario"]["source"]
+        return cls(**plain | {"scenario": scenario, "world": World.from_plain(plain["world"])})
+
 
 def read_inputs(scenario: Scenario) -> Inputs:
     with warnings.catch_warnings(record=True) as caught:

@@ -48,12 +48,7 @@ def run(
     inputs = read_inputs(scenario)
     for message in inputs.warnings:
         warnings.warn(message, DataWarning, stacklevel=2)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        with (folder / "scenario.toml").open("x", encoding="utf-8") as file:
-            file.write(as_toml(scenario))
-    except OSError as error:
-        raise InputError(f"{folder}: cannot hold the results: {error.strerror}") from None
+    _claim(folder, inputs)
     if workers is None:
         workers = 1 if runtime == "inline" else len(os.sched_getaffinity(0))
     with _started(runtime, address, workers) as started:
@@ -63,6 +58,25 @@ def run(
 
         write_run_page(folder)
     return Results(folder)
+
+
+def simulate(
+    inputs: Inputs, folder: Path, progress: Callable[[int, int], None] | None = None
+) -> None:
+    """Write a run's scenario, tables and summary into an unused folder, all in this process."""
+    _check_folder(folder)
+    _claim(folder, inputs)
+    with InlineRuntime() as inline:
+        _simulate(inputs, folder, inline, 1, None, progress)
+
+
+def _claim(folder: Path, inputs: Inputs) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with (folder / "scenario.toml").open("x", encoding="utf-8") as file:
+            file.write(as_toml(inputs.scenario))
+    except OSError as error:
+        raise InputError(f"{folder}: cannot hold the results: {error.strerror}") from None
 
 
 def _simulate(
