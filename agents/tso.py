@@ -4,6 +4,7 @@ from collections import defaultdict, deque
 
 import numpy as np
 
+from ..market.energy_limit import enforce
 from ..market.products import Window, requested_kw
 from ..protocols.arrays import Floats
 from ..protocols.messages import MICROWATTS_PER_KW, Award, Bid, Dispatch, Reading
@@ -21,7 +22,10 @@ class Tso(Agent):
     def __init__(self, seat: Seat, world: World, journal: Journal) -> None:
         super().__init__(seat, world, journal)
         self._aggregators = seat.below
-        self._signal: Floats = seat.given["signal"].reshape(world.grid.slots, world.steps)
+        signal, limit = seat.given["signal"], world.market.product.energy_limit
+        if limit is not None:
+            signal = enforce(limit, signal, world.step_s, world.grid)
+        self._signal: Floats = signal.reshape(world.grid.slots, world.steps)
         self._auctioneer = Auctioneer(seat.below, seat.given["capacity_prices"], world, journal)
         self._windows: dict[int, list[Window]] = defaultdict(list)
         for window in world.market.product.windows(world.grid):

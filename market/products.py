@@ -10,6 +10,7 @@ from pydantic import AfterValidator, Field, NonNegativeFloat, model_validator
 from ..protocols.arrays import Floats, Ints
 from ..protocols.settings import Duration, Settings
 from ..protocols.timegrid import SLOTS_PER_DAY, TimeGrid, slots_in
+from .energy_limit import EnergyLimit
 
 _USUAL_WINDOW = "6h"
 _WEEK = 7 * SLOTS_PER_DAY
@@ -46,6 +47,8 @@ class Product(Settings):
     """The same for down reserve, where it differs. Only with `symmetric = false`."""
     price_cap: float | None = Field(None, ge=0)
     """The most that the TSO pays, per MW and hour."""
+    energy_limit: EnergyLimit | None = None
+    """A guarantee on the energy that the signal calls, which `robust` can bid against."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -12,9 +12,11 @@ from ..agents.journal import Journal
 from ..agents.premises import Premises, plant_of, strategy_of
 from ..agents.strategies.interface import Strategy
 from ..agents.world import Seat, World
+from ..market.bidding import BIDDING_RULES, BiddingRule
 from ..plants.plant import Plant
 from ..plants.site import Site
 from ..protocols.errors import DataWarning, InputError
+from ..protocols.references import resolve
 from ..series.prices import load_prices
 from ..series.signals import load_history, load_signal
 from ..series.sources import FileSource, PriceSource
@@ -80,6 +82,7 @@ def _read(scenario: Scenario) -> tuple[World, dict[str, Any]]:
     )
     data = {source.file for source in series if isinstance(source, FileSource)}
     files = {path: read_text(path) for path in named_files(scenario) if path not in data}
+    _check_rules(scenario, files)
     signal = load_signal(scenario.signal, grid, seed)
     reach = history_days = 0
     for index, building in enumerate(scenario.buildings):
@@ -108,6 +111,18 @@ def _capacity_prices(scenario: Scenario, world: World) -> np.ndarray:
     return np.stack(
         [load_prices(source, world.grid, 0, scenario.seed, side) for side in ("up", "down")]
     )
+
+
+def _check_rules(scenario: Scenario, files: dict[str, str]) -> None:
+    bidding, scorer = scenario.aggregator.bidding, scenario.rule.scorer
+    key = "aggregator.bidding"
+    try:
+        _subclass(resolve(BIDDING_RULES.get(bidding, bidding), files), BiddingRule)
+        key = "rule.scorer"
+        if scorer is not None and not callable(resolve(scorer, files)):
+            raise ValueError(f"{scorer} is not a function")
+    except ValueError as error:
+        raise InputError(f"{scenario._source}: {key}: {error}") from error
 
 
 def _checked_strategy(
