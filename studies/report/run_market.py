@@ -1,0 +1,185 @@
+"""The parts of a run's page about the auctions, and the negotiation that leads to the bids."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...protocols.timegrid import SLOT_S
+from . import plots
+from .page import Block, Chart, Figure, Section, Table, number
+from .plots import BLUE, GREY, INK, ORANGE, RED, Trace
+from .reading import Run, Totals, in_order, quotient
+
+_SIDES = (("up", 1), ("down", -1))
+_TERMS = ["up_reward", "down_reward", "wanted_up_kw", "wanted_down_kw", "up_kw", "down_kw"]
+_MOST_BIDS, _LISTED_BIDDERS, _MOST_TALKS, _DRAWN_ROUNDS, _LISTED_ROUNDS = 2000, 20, 24, 8, 200
+
+
+def auctions(run: Run) -> Section:
+    columns = ["wanted_kw", "posted_price", "marginal_price", "conventional_kw"]
+    lots = run.totals("auctions", ["product", "slot"], *columns)
+    products = {
+        str(name): own.set_index("slot") for name, own in lots.groupby("product", sort=True)
+    }
+    bidders = _bidders(run)
+    blocks: list[Block] = [_awards(run, products)]
+    if products:
+        views = {
+            f"{name.capitalize()} product": _prices(run, name, lots, bidders)
+            for name, lots in products.items()
+        }
+        caption = "The marginal price is the highest asking price that was accepted."
+        blocks.append(Chart("Prices", views, caption + run.clock.resolution, half=True))
+    if not bidders.empty:
+        blocks.append(_bid_table(bidders))
+    return Section("Auctions", blocks)
+
+
+def _awards(run: Run, products: dict[str, pd.DataFrame]) -> Chart:
+    clock = run.clock
+    names = sorted(run.totals("awards", ["aggregator"])["aggregator"], key=in_order)
+    shown = names if len(names) <= len(plots.COLOURS) else []
+    totals = Totals(["seller", "slot"], ["up_kw", "down_kw"])
+    for frame in run.frames("awards", "aggregator", "up_kw", "down_kw"):
+        totals.add(frame.assign(seller=frame["aggregator"] if shown else "All aggregators"))
+    sellers = {str(name): own.set_index("slot") for name, own in totals.frame().groupby("seller")}
+    traces: list[Trace] = []
+    for side, sign in _SIDES:
+        own = [
+            clock.steps(sign * run.by_slot(sellers[name][f"{side}_kw"]), name, plots.colour(index))
+            for index, name in enumerate(shown or sellers)
+        ]
+        wanted: list[Trace] = []
+        if (lots := products.get("symmetric", products.get(side))) is not None:
+            if (supplied_kw := run.by_slot(lots["conventional_kw"])).any():
+                own.append(clock.steps(sign * supplied_kw, "Conventional", GREY))
+            if np.isfinite(wanted_kw := run.by_slot(lots["wanted_kw"], np.nan)).any():
+                wanted.append(clock.steps(sign * wanted_kw, "Wanted", INK, dash="dash"))
+        own = [plots.stacked(trace, side) for trace in own] + wanted
+        traces += own if sign > 0 else map(plots.unlisted, own)
+    drawn = plots.figure(traces, clock.axis(), plots.axis("Reserve, up positive (kW)"))
+    caption = "Who sold the reserve that the TSO bought." + clock.resolution
+    return Chart("Awards", {"": drawn}, caption, half=bool(products))
+
+
+def _prices(run: Run, product: str, lots: pd.DataFrame, bidders: pd.DataFrame) -> Figure:
+    clock = run.clock
+    marginal = run.by_slot(lots["marginal_price"], np.nan)
+    traces = [
+        clock.steps(run.by_slot(lots["posted_price"], np.nan), "Posted", GREY, width=3),
+        clock.steps(np.where(marginal != 0, marginal, np.nan), "Marginal", BLUE),
+    ]
+    if 0 < bidders["rows"].to_numpy().sum() <= _MOST_BIDS:
+        frames = run.frames("bids", "product", "power_kw", "price", "awarded_kw")
+        bids = pd.concat(f.loc[(f["product"] == product) & (f["power_kw"] > 0)] for f in frames)
+        won = bids["awarded_kw"] > 0
+        for name, own, marker in (
+            ("Accepted bid", bids.loc[won], {"color": ORANGE, "size": 5}),
+            ("Rejected bid", bids.loc[~won], {"color": RED, "size": 6, "symbol": "x"}),
+        ):
+            points = plots.line(clock.times(own["time"]), own["price"], name, INK)
+            traces.append(points | {"mode": "markers", "marker": marker})
+    y = plots.axis("Price (per MW and hour)", rangemode="tozero")
+    return plots.figure(traces, clock.axis(), y)
+
+
+def _bidders(run: Run) -> pd.DataFrame:
+    totals = Totals(["aggregator"], ["power_kw", "awarded_kw", "asked", "rows"])
+    for frame in run.frames("bids", "aggregator", "power_kw", "price", "awarded_kw"):
+        totals.add(
+            frame.assign(asked=frame["power_kw"] * frame["price"], rows=frame["power_kw"] > 0)
+        )
+    bidders = totals.frame()
+    return bidders.loc[bidders["rows"] > 0]
+
+
+def _bid_table(bidders: pd.DataFrame) -> Table:
+    largest = bidders.nlargest(_LISTED_BIDDERS, "awarded_kw").to_dict("records")
+    rows = [
+        [
+            row["aggregator"],
+            number(row["rows"], 0),
+            number(row["power_kw"] / row["rows"]),
+            number(row["asked"] / row["power_kw"]),
+            number(100 * row["awarded_kw"] / row["power_kw"], 0),
+        ]
+        for row in sorted(largest, key=lambda row: in_order(row["aggregator"]))
+    ]
+    columns = ["Aggregator", "Bids", "Mean bid (kW)", "Mean ask (per MW and hour)", "Sold (%)"]
+    some = f"The {len(rows)} of {len(bidders):,} bidders that sold the most."
+    return Table("Bids", columns, rows, some if len(rows) < len(bidders) else "")
+
+
+def negotiation(run: Run) -> Section:
+    """A negotiation is one aggregator's talks with one group of owners about one window."""
+    starts = np.array([window.start for window in run.scenario.product.windows(run.grid)])
+    keys = ["window", "aggregator", "method"]
+    sizes = Totals(keys, ["rows"])
+    for frame in run.frames("negotiation", "aggregator", "method"):
+        sizes.add(frame.assign(window=_window(starts, frame), rows=1))
+    talks = sizes.frame()
+    if talks.empty:
+        return Section("Negotiation", [])
+    # Every round has a row per block, so the most rows mark the longest talks.
+    chosen = talks.sort_values("rows", ascending=False, kind="stable")[:_MOST_TALKS]
+    rows = pd.concat(
+        frame.astype({"aggregator": str, "method": str})
+        .assign(window=_window(starts, frame))
+        .merge(chosen, on=keys)
+        for frame in run.frames("negotiation", "aggregator", "method", "round", *_TERMS)
+    )
+    ends = np.append(starts[1:], run.grid.slots)
+    groups: Any = rows.groupby(keys)
+    views, listed = {}, []
+    for (window, aggregator, method), own in groups:
+        name = f"{run.clock.text(starts[window])}, {aggregator}"
+        name += f", {method}" if talks["method"].nunique() > 1 else ""
+        views[name] = _rounds(run, own, ends[window])
+        for count, (_, one) in enumerate(own.groupby("round"), 1):
+            slots = np.diff(one["slot"].to_numpy(), append=ends[window])
+            means = quotient(slots @ np.nan_to_num(one[_TERMS], posinf=np.nan), slots.sum())
+            listed.append([name if count == 1 else "", str(count), *map(number, means)])
+    caption = (
+        "The aggregator names a reward for each block, owners answer with offers, and the reward "
+        "moves until the wanted reserve is met or it no longer pays. Later rounds are darker."
+    )
+    if len(chosen) < len(talks):
+        caption += f" Shown are the {len(chosen)} longest of {len(talks):,} negotiations."
+    columns = ["Window", "Round", "Up reward", "Down reward", "Wanted up (kW)", "Wanted down (kW)"]
+    table = Table(
+        "Rounds",
+        [*columns, "Offered up (kW)", "Offered down (kW)"],
+        listed[:_LISTED_ROUNDS],
+        "Means over the window. Rewards are per MW and hour. With no wanted reserve, the TSO takes "
+        "all that is offered." + " The list is cut short." * (len(listed) > _LISTED_ROUNDS),
+    )
+    return Section("Negotiation", [Chart("Round by round", views, caption), table])
+
+
+def _window(starts: np.ndarray, frame: pd.DataFrame) -> np.ndarray:
+    return np.searchsorted(starts, frame["slot"].to_numpy(), side="right") - 1
+
+
+def _rounds(run: Run, rows: pd.DataFrame, end: int) -> Figure:
+    rounds = [own for _, own in rows.groupby("round")]
+    drawn = np.unique(np.linspace(0, len(rounds) - 1, _DRAWN_ROUNDS).round().astype(int))
+    x = run.clock.times(np.append(rounds[0]["slot"], end) * SLOT_S)
+    offers, rewards = [], []
+    for index in drawn.tolist():
+        last = index == len(rounds) - 1
+        color = BLUE if last else plots.tinted(BLUE, 0.25 + 0.6 * index / len(rounds))
+        style, name = {"width": 2.6 if last else 1.4}, f"Round {index + 1}"
+        for side, sign in _SIDES:
+            offer = plots.steps(x, sign * rounds[index][f"{side}_kw"], name, color, **style)
+            offers.append(offer if sign > 0 else plots.unlisted(offer))
+            reward = rounds[index][f"{side}_reward"]
+            dash = "solid" if sign > 0 else "dot"
+            rewards.append(plots.unlisted(plots.steps(x, reward, name, color, dash=dash, **style)))
+    for side, sign in _SIDES:
+        if np.isfinite(wanted_kw := rounds[0][f"wanted_{side}_kw"].to_numpy()).any():
+            wanted = plots.steps(x, sign * wanted_kw, "Wanted", ORANGE, dash="dash", width=2)
+            offers.append(wanted if sign > 0 else plots.unlisted(wanted))
+    y = plots.axis("Offered, up positive (kW)")
+    lower_y = plots.axis("Reward (per MW·h)", rangemode="tozero")
+    return plots.two_panels(offers, rewards, run.clock.axis(), y, lower_y)
