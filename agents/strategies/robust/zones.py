@@ -1,0 +1,244 @@
+"""The building's part of `robust`: its program of level 1, and the MPC of level 2."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ....market.bidding import worthwhile
+from ....market.energy_limit import EnergyLimit, period_edges
+from ....planning.baseline import PER_KW_SLOT, Leeway
+from ....planning.program import Solving
+from ....planning.response import excursions
+from ....planning.robust import Daylight, comfort_program, modes_of
+from ....planning.robust_budget import limited_excursions
+from ....planning.robust_reduction import reduced
+from ....planning.robust_reserve import Periods, reserve_program
+from ....plants.offices import LEAST_SUN_SHARE, Offices
+from ....plants.plant import Command, Outcome, Plant, Setpoints
+from ....protocols.arrays import Bools, Floats, Ints
+from ....protocols.messages import Call, Offer
+from ....protocols.timegrid import SLOTS_PER_DAY, slots_in
+from ...parties import Building, Market
+from ...premises import Premises
+from ..mpc import Replanning
+from .negotiation import PriceNegotiation
+from .quoting import Quotes
+from .settings import POOL_KEYS
+
+_WEEKEND = 3 * SLOTS_PER_DAY
+_REPORTED_K = 0.05
+_DETERRENT = 100
+"""Level 1 prices a kelvin of discomfort at least this many times above a slot of full reserve."""
+
+
+class Robust(Replanning):
+    negotiation = PriceNegotiation
+    divisible = False  # a building answers with one cost
+    saved = ("_spent",)
+
+    def __init__(self, premises: Premises) -> None:
+        super().__init__(premises)
+        self._limit: EnergyLimit | None = premises.world.market.product.energy_limit
+        self._spent = np.zeros(2)  # slots of up and of down called in the limit's current period
+        self._quotes: dict[int, Quotes] = {}  # by the window's start, while it is negotiated
+
+    @classmethod
+    def check(cls, building: Building, market: Market, step_s: int) -> None:
+        first = next(other for other in market.buildings if other.strategy == building.strategy)
+        for key in POOL_KEYS:
+            if (own := getattr(building.robust, key)) != (agreed := getattr(first.robust, key)):
+                raise ValueError(
+                    f"robust.{key}: {own!r} differs from the {agreed!r} of {first.name!r}, "
+                    "but a pool negotiates in one way"
+                )
+
+    @classmethod
+    def reach(cls, building: Building) -> int:
+        longest = max(slots_in(building.mpc.horizon), slots_in(building.robust.lookahead))
+        return longest if longest < SLOTS_PER_DAY else max(longest, _WEEKEND)
+
+    def offer(self, call: Call) -> Solving[Offer]:
+        if call.start not in self._quotes:
+            self._quotes = {call.start: (yield from self._prepare(call))}
+        return (yield from self._quotes[call.start].answer(call))
+
+    def plan(self, slot: int, orders: dict[str, Any]) -> Solving[Command]:
+        self._quotes = {}
+        self._modes.forget(slot)
+        self._firm_kw.forget(slot)
+        world = self.premises.world
+        firm = min(world.market.product.lead_slots + 1, world.grid.slots - slot)
+        room = self.leeway(slot, max(self._horizon(slot, self.building.mpc.horizon), firm))
+        daylight = self._daylight(room)
+        inputs_kw = (yield comfort_program(room, daylight, self._opposite_kw(room))).u
+        # An interior-point solution only comes close to a bound.
+        own_kw, opposite_kw = inputs_kw[:, :firm, 0], inputs_kw[:, 0, 1]
+        least_kw = room.least_kw[:, :firm]
+        own_kw = np.where(own_kw - least_kw < 1e-6, least_kw, own_kw)
+        self._firm_kw.write(slot, np.where(self._awarded(slot, firm), own_kw, np.nan))
+        switch = opposite_kw > own_kw[:, 0] + 1e-6
+        command = Command(
+            np.where(switch, opposite_kw, own_kw[:, 0]),
+            self.holdings.up_kw.at(slot),
+            self.holdings.down_kw.at(slot),
+            room.heating[:, 0] ^ switch,
+        )
+        if daylight is None:
+            return command
+        sun_share = 1 - inputs_kw[:, 0, -2] / np.maximum(room.outlook.sun_kw[:, 0], 1e-9)
+        return replace(command, sun_share=sun_share, lighting_kw=inputs_kw[:, 0, -1].copy())
+
+    def track(self, plant: Plant, slot: int, plan: Command | Setpoints, signal: Floats) -> Outcome:
+        if self._limit is not None:
+            self._spent = self._spent + np.maximum([signal, -signal], 0).mean(axis=1)
+            if slot + 1 in period_edges(self._limit, self.premises.world.grid):
+                self._spent = np.zeros(2)
+        outcome = super().track(plant, slot, plan, signal)
+        if isinstance(plant.zones, Offices) and isinstance(plan, Command):
+            self._record(slot, plant.zones, plan, outcome)
+        return outcome
+
+    def leeway(self, slot: int, steps: int, unlimited: slice = slice(0)) -> Leeway:
+        room = super().leeway(slot, steps, unlimited)
+        most_kw = self._spare_kw(room) - self.holdings.down_kw.read(slot, steps)
+        room = replace(room, most_kw=np.clip(most_kw, room.least_kw, room.most_kw))
+        if self._limit is None:
+            return room
+        # The band was narrowed for any signal at all. Give back what the limit rules out.
+        model = room.outlook.decay, room.gain, room.outlook.sensor
+        holdings = self.holdings.up_kw, self.holdings.down_kw
+        reserve_kw = np.stack([calendar.read(slot, steps) for calendar in holdings])
+        edges = self._periods(self._limit, slot, steps)
+        budgets = np.full((2, len(edges) - 1), self._limit.budget_slots)
+        budgets[:, 0] = np.maximum(budgets[:, 0] - self._spent, 0)
+        worst_k = limited_excursions(*model, reserve_kw, edges, budgets)
+        hot_k, cold_k = np.stack(excursions(*model, *reserve_kw)) - worst_k
+        return replace(room, low_k=room.low_k - cold_k, high_k=room.high_k + hot_k)
+
+    def _prepare(self, call: Call) -> Solving[Quotes]:
+        """Choose the modes, state the program of level 1, and solve it without reserve."""
+        building, offset = self.building, call.start - call.slot
+        window = slice(offset, offset + call.slots)
+        steps = window.stop + self._horizon(call.start + call.slots, building.robust.lookahead)
+        room = self.leeway(call.slot, steps)
+        daylight = self._daylight(room)
+        free = yield comfort_program(room, daylight, self._opposite_kw(room))
+        self._report_infeasible(call, room, free.y[..., 0])
+        heating = modes_of(room, free.u, fixed=self._awarded(call.slot, steps))
+        self.promise_modes(call.slot, heating)
+        room = self._for_offers(self.leeway(call.slot, steps), call)
+
+        prices = np.resize(building.zone_reservation_price, building.zones)
+        allowed = worthwhile(call, prices) & (np.stack([call.up_kw, call.down_kw]) > 0)[:, None]
+        if call.symmetric:
+            allowed = allowed.all(axis=0, keepdims=True)
+        periods = None
+        if self._limit is not None:
+            edges = self._periods(self._limit, call.start, call.slots)
+            periods = Periods(edges, math.ceil(self._limit.budget_slots - 1e-9))
+        comfort = comfort_program(room, daylight)
+        program = reserve_program(room, comfort, window, allowed, periods)
+        idle = yield reserve_program(room, comfort, window, np.zeros_like(allowed), periods)
+        rating_kw = self.observer.zones.rating_kw
+        return Quotes(program, idle, window, periods, rating_kw, kept=1 - building.margin)
+
+    def _for_offers(self, room: Leeway, call: Call) -> Leeway:
+        """The leeway on the reduced model, inside the margin, with comfort not for sale."""
+        outlook, margin_k = room.outlook, self.building.robust.margin_k
+        decay, gain, sensor = reduced(outlook.decay, outlook.gain, outlook.sensor, outlook.steps)
+        outlook = replace(outlook, decay=decay, gain=gain, sensor=sensor)
+        dearest = np.max([call.up_reward + call.down_reward]) + np.abs(outlook.energy_price).max()
+        deterrent = _DETERRENT * dearest * PER_KW_SLOT * self.observer.zones.rating_kw
+        return replace(
+            room,
+            outlook=outlook,
+            gain=outlook.electric_gain(room.heating),
+            low_k=room.low_k + margin_k,
+            high_k=room.high_k - margin_k,
+            penalty=np.maximum(room.penalty, deterrent),
+        )
+
+    def _horizon(self, slot: int, duration: str) -> int:
+        """The slots in ``duration``. A day or more also reaches to the end of the next working day.
+
+        A weekend's reserve could otherwise take a building further than one day can bring it back.
+        """
+        steps = slots_in(duration)
+        if steps < SLOTS_PER_DAY:
+            return steps
+        ahead = slice(slot, slot + _WEEKEND)
+        occupied = self.observer.zones.occupied(self.observer.site, ahead).any(axis=0)
+        leaves = np.flatnonzero(occupied & ~np.append(occupied[1:], False))
+        return steps if occupied.all() or not len(leaves) else max(steps, int(leaves[0]) + 1)
+
+    def _awarded(self, slot: int, steps: int) -> Bools:
+        return self.holdings.up_kw.read(slot, steps) + self.holdings.down_kw.read(slot, steps) > 0
+
+    def _periods(self, limit: EnergyLimit, slot: int, steps: int) -> Ints:
+        edges = period_edges(limit, self.premises.world.grid) - slot
+        return np.unique(np.clip(np.append(edges, steps), 0, steps))
+
+    def _opposite_kw(self, room: Leeway) -> Floats:
+        """A slot may change its mode unless it holds reserve, or burning energy would pay."""
+        outlook = room.outlook
+        free = ~self._awarded(outlook.first, outlook.steps) & (outlook.energy_price > 0)
+        return free * np.minimum(outlook.rating_kw(~room.heating), self._spare_kw(room))
+
+    def _spare_kw(self, room: Leeway) -> Floats:
+        """What the lights leave of the power limit."""
+        limit_kw = self.holdings.limit_kw(room.outlook.first, room.outlook.steps)
+        daylight = self._daylight(room)
+        return limit_kw if daylight is None else limit_kw - daylight.lighting_max_kw
+
+    def _daylight(self, room: Leeway) -> Daylight | None:
+        zones, outlook = self.observer.zones, room.outlook
+        if not isinstance(zones, Offices):
+            return None
+        first, steps = outlook.first, outlook.steps
+        occupied = zones.occupied(self.observer.site, slice(first, first + steps))
+        limit_kw = self.holdings.limit_kw(first, steps)
+        usable = occupied * np.minimum(limit_kw / zones.lighting_max_kw[:, None], 1)
+        return Daylight(
+            blockable_kw=(1 - LEAST_SUN_SHARE) * outlook.sun_kw,
+            lighting_max_kw=usable * zones.lighting_max_kw[:, None],
+            needed_kw=usable * zones.working_light_kw[:, None],
+            worth=zones.daylight_worth,
+        )
+
+    def _report_infeasible(self, call: Call, room: Leeway, added_k: Floats) -> None:
+        """Name the zone that misses a limit by most, even with no new reserve and no margin."""
+        outlook = room.outlook
+        missed_k = np.stack([room.low_k - added_k, added_k - room.high_k])
+        missed_k -= self.building.mpc.margin_k
+        side, zone, step = np.unravel_index(missed_k.argmax(), missed_k.shape)
+        if missed_k[side, zone, step] <= _REPORTED_K:
+            return
+        limit_c = (outlook.low_c, outlook.high_c)[side][zone, step]
+        rating_kw = (outlook.heat_max_kw, outlook.cool_max_kw)[side][zone]
+        rating_kw = min(rating_kw, self.holdings.allowance_kw[zone])
+        when = self.premises.world.grid.local(call.slot + int(step) + 1)
+        count = int((missed_k.max(axis=(0, 2)) > _REPORTED_K).sum())
+        detail = (
+            f"zone {zone} misses its {('lower', 'upper')[side]} limit of {limit_c:g} °C by "
+            f"{missed_k[side, zone, step]:.2f} K at {when:%Y-%m-%d %H:%M}, with "
+            f"{rating_kw:.3g} kW for {('heating', 'cooling')[side]}"
+        )
+        detail += f"; {count} zones miss a limit" if count > 1 else ""
+        self.premises.journal.event(call.start, self.premises.name, "infeasible", detail)
+
+    def _record(self, slot: int, offices: Offices, plan: Command, outcome: Outcome) -> None:
+        assert plan.sun_share is not None and plan.lighting_kw is not None
+        sun_kw = offices.sun_kw(self.premises.world.site, slice(slot, slot + 1))[:, 0]
+        self.premises.journal.add(
+            "offices",
+            slot,
+            building=self.premises.name,
+            zone=self.premises.zone_numbers,
+            heat_kw=outcome.heat_kw.mean(axis=1),
+            cool_kw=outcome.cool_kw.mean(axis=1),
+            lighting_kw=plan.lighting_kw,
+            sun_share=plan.sun_share,
+            illuminance_lux=offices.illuminance_lux(sun_kw * plan.sun_share, plan.lighting_kw),
+        )
