@@ -1,14 +1,16 @@
 """The kinds of zone that a scenario can name, and the keys that adjust any of them."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import AfterValidator, Field, PositiveFloat, field_validator
 
+from ..protocols.arrays import Floats
 from ..protocols.references import resolve
 from ..protocols.settings import Settings, one_of
+from .thermal import OUTDOOR
 from .zones import Zones
 
 ARCHETYPES = {
@@ -32,19 +34,11 @@ Hour = Annotated[float, Field(ge=0, le=24)]
 Band = Annotated[tuple[Temperature, Temperature], AfterValidator(_rising)]
 
 
-class ZoneSettings(Settings):
-    """What the zones of a building are like. A key that is left out takes the archetype's value."""
+class ZoneValues(Settings):
+    """What may be stated for all zones of a building, or for one."""
 
-    archetype: str = "room"
-    """The kind of zone."""
-    variant: str | None = None
-    """One of the archetype's variants. By default, zones and copies take them in turn."""
-    model: str | None = None
-    """A file from `flexhive fit`, whose thermal model replaces the archetype's."""
-    variation: float = Field(0.15, ge=0, le=0.5)
-    """How much zones differ: the log-normal spread of each physical parameter."""
     area_m2: Annotated[float, Field(ge=1, le=1e6)] | None = None
-    """The typical floor area of a zone."""
+    """The floor area of a zone: typical in `zone`, and exact in `each`."""
     comfort_c: Band | None = None
     """The comfort band, such as `[21, 25]`. It holds at all times without `vacant_comfort_c`."""
     vacant_comfort_c: Band | None = None
@@ -62,10 +56,28 @@ class ZoneSettings(Settings):
     cooling_cop: Annotated[PositiveFloat, Field(le=20)] | None = None
     """The cooling COP at 35 °C outdoors."""
 
+
+class ZoneSettings(ZoneValues):
+    """What the zones of a building are like. A key that is left out takes the archetype's value."""
+
+    archetype: str = "room"
+    """The kind of zone."""
+    variant: str | None = None
+    """One of the archetype's variants. By default, zones and copies take them in turn."""
+    model: str | None = None
+    """A file from `flexhive fit`, whose thermal model replaces the archetype's."""
+    variation: float = Field(0.15, ge=0, le=0.5)
+    """How much zones differ: the log-normal spread of each physical parameter."""
+    each: Annotated[list[ZoneValues], Field(min_length=1)] | None = None
+    """A table per zone, with the values in which it differs. The list repeats if it is shorter."""
+
     @field_validator("archetype")
     @classmethod
     def _known(cls, name: str) -> str:
         return one_of(name, ARCHETYPES)
+
+
+Builder = Callable[[ZoneSettings, int, int, np.random.Generator], Zones]
 
 
 def build_zones(
@@ -76,17 +88,65 @@ def build_zones(
     files: Mapping[str, str],
 ) -> Zones:
     """The zones of one building. ``files`` holds the text of the files that the scenario names."""
-    zones = resolve(ARCHETYPES[settings.archetype], files)(settings, count, copy, random)
-    stated: dict[str, Any] = {
-        "occupied_band_c": settings.comfort_c,
-        "vacant_band_c": settings.vacant_comfort_c or settings.comfort_c,
-        "arrive_h": settings.occupied_h and settings.occupied_h[0],
-        "leave_h": settings.occupied_h and settings.occupied_h[1],
-        "weekends": settings.weekends,
-        "heat_max_kw": settings.heat_max_kw,
-        "cool_max_kw": settings.cool_max_kw,
-        "heating_cop": settings.heating_cop,
-        "cooling_cop": settings.cooling_cop,
+    archetype: Builder = resolve(ARCHETYPES[settings.archetype], files)
+    if settings.model is None:
+        return _as_stated(archetype(settings, count, copy, random), settings)
+    from .identification.measured_zones import check_guarantee, measured_zones
+
+    path, text = settings.model, files[settings.model]
+    zones = measured_zones(path, text, archetype, settings, count, copy, random)
+    zones = _as_stated(zones, settings)
+    check_guarantee(path, text, zones, settings.variation)
+    return zones
+
+
+def _as_stated(zones: Zones, settings: ZoneSettings) -> Zones:
+    count = len(zones)
+    if settings.each:
+        zones = _resized(zones, settings.each)
+    changed = {name: np.array([value] * count) for name, value in _stated(settings).items()}
+    for row, values in enumerate((settings.each or [])[:count]):
+        for name, value in _stated(values, settings).items():
+            if name not in changed:
+                changed[name] = np.array(getattr(zones, name), dtype=np.asarray(value).dtype)
+            changed[name][row :: len(settings.each or [])] = value
+    return replace(zones, **changed)
+
+
+def _stated(values: ZoneValues, shared: ZoneValues | None = None) -> dict[str, Any]:
+    vacant_is_shared = shared is not None and shared.vacant_comfort_c is not None
+    stated = {
+        "occupied_band_c": values.comfort_c,
+        "vacant_band_c": values.vacant_comfort_c
+        or (None if vacant_is_shared else values.comfort_c),
+        "arrive_h": values.occupied_h and values.occupied_h[0],
+        "leave_h": values.occupied_h and values.occupied_h[1],
+        "weekends": values.weekends,
+        "heat_max_kw": values.heat_max_kw,
+        "cool_max_kw": values.cool_max_kw,
+        "heating_cop": values.heating_cop,
+        "cooling_cop": values.cooling_cop,
     }
-    rows = {name: np.array([value] * count) for name, value in stated.items() if value is not None}
-    return replace(zones, **rows)
+    return {name: value for name, value in stated.items() if value is not None}
+
+
+def _resized(zones: Zones, each: list[ZoneValues]) -> Zones:
+    """The zones at their own floor areas, with equipment that gives as much heat at its own COP."""
+
+    def own(name: str) -> Floats:
+        stated = np.resize([getattr(values, name) or np.nan for values in each], len(zones))
+        return np.where(np.isnan(stated), getattr(zones, name), stated)
+
+    size = own("area_m2") / zones.area_m2
+    gain = zones.model.gain / size[:, None, None]
+    gain[..., OUTDOOR] = zones.model.gain[..., OUTDOOR]
+    return replace(
+        zones,
+        model=replace(zones.model, gain=gain),
+        area_m2=own("area_m2"),
+        heat_max_kw=zones.heat_max_kw * size * (zones.heating_cop / own("heating_cop")),
+        cool_max_kw=zones.cool_max_kw * size * (zones.cooling_cop / own("cooling_cop")),
+        aperture_m2=zones.aperture_m2 * size[:, None],
+        occupied_gain_kw=zones.occupied_gain_kw * size,
+        vacant_gain_kw=zones.vacant_gain_kw * size,
+    )

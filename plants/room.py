@@ -9,6 +9,9 @@ from .zones import Zones
 
 AIR, SURFACES, CORE, WALL = range(4)
 
+LOSS_KW_K_M2 = (0.9 + 1 / (1 / 1.2 + 1 / 0.25)) / 1000
+"""The steady heat loss of the typical `network`."""
+
 _AREA_M2 = 60.0
 _OVERSIZING = 1.3
 _DESIGN_SUN_KW_M2 = 0.55
@@ -47,6 +50,16 @@ def network(area_m2: Floats, spread: Floats) -> Network:
     )
 
 
+def design_kw(
+    loss_kw_k: Floats, area_m2: Floats, aperture_m2: Floats, gain_kw: Floats
+) -> tuple[Floats, Floats]:
+    """The heating and the cooling to install for design days, as heat at the rated COP."""
+    heating_kw = loss_kw_k * _DESIGN_HEATING_K + _WARM_UP_KW_M2 * area_m2
+    cooling_kw = loss_kw_k * _DESIGN_COOLING_K + aperture_m2 * _DESIGN_SUN_KW_M2 + gain_kw
+    # On the design day for heating, the COP is down to about 0.6 of its rated value.
+    return _OVERSIZING * heating_kw / 0.6, _OVERSIZING * cooling_kw
+
+
 def build(settings: ZoneSettings, count: int, copy: int, random: np.random.Generator) -> Zones:
     """Rooms face north, east, south and west in turn. Equipment is sized for design days."""
     draws = random.standard_normal((count, 16)).clip(-2, 2) * settings.variation
@@ -58,15 +71,14 @@ def build(settings: ZoneSettings, count: int, copy: int, random: np.random.Gener
     gain_kw = 0.025 * area_m2 * spread[:, 11]
     heating_cop = (settings.heating_cop or 3.5) * spread[:, 12] ** 0.5
     cooling_cop = (settings.cooling_cop or 3.2) * spread[:, 13] ** 0.5
-    loss_kw_k = fabric.outdoor.sum(axis=1)
-    cooling_kw = loss_kw_k * _DESIGN_COOLING_K + aperture_m2.sum(axis=1) * _DESIGN_SUN_KW_M2
-    heating_kw = loss_kw_k * _DESIGN_HEATING_K + _WARM_UP_KW_M2 * area_m2
+    heating_kw, cooling_kw = design_kw(
+        fabric.outdoor.sum(axis=1), area_m2, aperture_m2.sum(axis=1), gain_kw
+    )
     return Zones(
         model=fabric.model(),
         area_m2=area_m2,
-        # On the design day for heating, the COP is down to about 0.6 of its rated value.
-        heat_max_kw=_OVERSIZING * heating_kw / (0.6 * heating_cop),
-        cool_max_kw=_OVERSIZING * (cooling_kw + gain_kw) / cooling_cop,
+        heat_max_kw=heating_kw / heating_cop,
+        cool_max_kw=cooling_kw / cooling_cop,
         heating_cop=heating_cop,
         cooling_cop=cooling_cop,
         cop_slope=np.full(count, 0.02),

@@ -1,0 +1,78 @@
+"""The file that `flexhive fit` writes and a scenario reads."""
+
+import json
+from functools import cached_property
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, ValidationError, model_validator
+
+from ...protocols.errors import InputError
+from ...protocols.settings import Settings
+from ..thermal import DRIVERS
+from .dynamics import Dynamics
+
+MODEL_FORMAT = 1
+
+_Entry = Annotated[float, Field(ge=-1e12, le=1e12)]
+_Size = Annotated[float, Field(ge=0, le=1e9)]
+
+
+class ZoneModel(Settings):
+    """One zone. ``a``, ``b`` and ``c`` are those of `Dynamics`."""
+
+    format: Literal[1] = MODEL_FORMAT
+    kind: Literal["zone"] = "zone"
+    a: Annotated[list[list[_Entry]], Field(min_length=1, max_length=12)]
+    b: list[list[_Entry]]
+    c: list[_Entry]
+    aperture_m2: _Size = 0.0  # of the global horizontal irradiance
+    occupied_gain_kw: _Entry = 0.0
+    vacant_gain_kw: _Entry = 0.0
+    heat_peak_kw: _Size | None = None  # thermal, where it was measured
+    cool_peak_kw: _Size | None = None
+    coldest_c: _Entry = 7.0  # outdoors, in the measurements
+    hottest_c: _Entry = 35.0
+    cop: Annotated[float, Field(ge=0.01, le=20)] | None = None
+    area_m2: Annotated[float, Field(ge=1, le=1e6)] | None = None
+    report: dict[str, Any] = Field(default_factory=dict)  # how it was fitted; no run reads this
+
+    @model_validator(mode="after")
+    def _shapes_agree(self) -> Self:
+        states = len(self.a)
+        shapes = [len(self.c), *map(len, self.a), *map(len, self.b)]
+        if shapes != [states] * (states + 1) + [DRIVERS] * states:
+            raise ValueError(f"a must be n × n, b must be n × {DRIVERS}, and c must have n entries")
+        return self
+
+    @cached_property
+    def dynamics(self) -> Dynamics:
+        return Dynamics(np.array(self.a), np.array(self.b), np.array(self.c))
+
+
+def model_keys(path: str, text: str, kind: str) -> dict[str, Any]:
+    """The keys of a model file, once it is known to be of this kind and of a known format."""
+    try:
+        keys = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not a model from `flexhive fit`: {error}") from None
+    if not isinstance(keys, dict) or type(keys.get("format")) is not int or "kind" not in keys:
+        raise InputError(f"{path}: not a model from `flexhive fit`: it has no format or no kind")
+    if keys["format"] > MODEL_FORMAT:
+        raise InputError(f"{path}: format {keys['format']} needs a newer version of flexhive")
+    if keys["kind"] != kind:
+        raise InputError(
+            f"{path}: a model of a {keys['kind']!s:.20} cannot stand for a {kind}; "
+            f"fit one with `--kind {'rc' if kind == 'zone' else kind}`"
+        )
+    return keys
+
+
+def read_zone_model(path: str, text: str) -> ZoneModel:
+    try:
+        return ZoneModel.model_validate(model_keys(path, text, "zone"))
+    except ValidationError as error:
+        fault = error.errors()[0]
+        place = [".".join(map(str, fault["loc"]))[:100]] if fault["loc"] else []
+        cause = fault["msg"].removeprefix("Value error, ")
+        raise InputError(": ".join([path, *place, cause])) from None
