@@ -1,7 +1,49 @@
 """The keys of `hybrid`."""
 
-from ....protocols.settings import Settings
+from typing import Literal
+
+from pydantic import Field, field_validator
+
+from ....protocols.settings import Duration, Settings
+from ....protocols.timegrid import SLOTS_PER_DAY, slots_in
 
 
 class HybridSettings(Settings):
-    """The keys of `hybrid`."""
+    """The `hybrid` strategy. It also reads the keys of `mpc`."""
+
+    objective: Literal["capacity", "profit"] = "capacity"
+    """Whether a bid is for the largest capacity or the largest profit."""
+    scenarios: int = Field(20, ge=1, le=200)
+    """The number of days of signal on which a bid must hold."""
+    history_days: int = Field(28, ge=1, le=1000)
+    """How many past days the predictor learns from. At least `scenarios` days are asked for."""
+    synthetic_history: Literal["fast", "slow", "swiss"] = "fast"
+    """The generated signal that stands in for a history where there is none."""
+    predictor: Literal["copula", "daily-mean", "persistence"] = "copula"
+    """How the signal is forecast every 15 minutes."""
+    forecast_scenarios: int = Field(10, ge=1, le=200)
+    """The number of scenarios that the copula draws for each replan."""
+    horizon: Duration = "4h"
+    """How far each replan looks ahead, up to a day."""
+    hold: Duration = "15min"
+    """How long the HVAC keeps each power setpoint, where there is a battery."""
+    intraday: bool = True
+    """Whether the baseline may be changed by intraday trades."""
+    intraday_lead: Duration = "45min"
+    """How long before its slot a trade is made. A longer `product.baseline_lead` overrides it."""
+    intraday_spread: float = Field(10.0, ge=0, le=1e6)
+    """What a trade costs beyond the energy price, per MWh bought or sold."""
+    comfort_price: float = Field(0.04, ge=0, le=1e3)
+    """What the planner charges itself for an hour at the edge of the comfort band, per kW of
+    rating. The charge falls with the square of the distance, to nothing in the middle."""
+    charge_margin: float = Field(0.1, ge=0, lt=0.5)
+    """The share of the battery's range that plans leave unused at each end."""
+    power_margin: float = Field(0.05, ge=0, lt=1)
+    """The share of the battery's power that plans leave for the HVAC's errors."""
+
+    @field_validator("horizon", "hold")
+    @classmethod
+    def _within_a_day(cls, duration: str) -> str:
+        if not 1 <= slots_in(duration) <= SLOTS_PER_DAY:
+            raise ValueError(f"must be from 15min to 1d, not {duration}")
+        return duration

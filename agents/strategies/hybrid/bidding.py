@@ -1,0 +1,109 @@
+"""The capacity to offer, and the baseline to declare, that hold in every scenario."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ....market.forecast_history import DOWN_MEAN, UP_MEAN
+from ....market.products import block_min, by_slot
+from ....planning.baseline import PER_KW_SLOT
+from ....planning.scenario import Plan, ScenarioProgram
+from ....protocols.arrays import Floats
+from ....protocols.messages import Call
+from .programs import Situation, costless, running_program, strict
+
+_LONGEST = 108
+"""The most slots in one program: a day of 25 hours and two hours before it."""
+_FIRMNESS = 50.0
+"""A limit's penalty over all that one more kW of capacity can gain, so that no limit is sold."""
+_BASELINE_PENALTY = 20.0
+
+Solve = Callable[[ScenarioProgram], Plan]
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """Arrays run over the window."""
+
+    reserve_kw: Floats  # (2, slots)
+    baseline_kw: Floats
+    hvac_kw: Floats  # the mean over the scenarios
+    excess: float  # how far the worst scenario still passes a limit, in kW or kWh
+
+
+def size_offer(now: Situation, traits: Floats, call: Call, solve: Solve) -> Proposal:
+    """The largest or the most profitable reserve. ``now`` reaches to the window's end."""
+    gap, blocks = call.start - now.first, len(call.edges) - 1
+    reward = np.stack([call.up_reward, call.down_reward])
+    wanted_kw = block_min(np.stack([call.up_kw, call.down_kw]), call.edges)
+    paid = block_min(reward, call.edges)
+    in_block = np.pad(by_slot(np.eye(blocks), call.edges).T, ((gap, 0), (0, 0)))
+    if call.symmetric:
+        offered = np.stack([in_block, in_block])
+        limit_kw = np.where(paid.sum(axis=0) > 0, wanted_kw.min(axis=0), 0)
+    else:
+        offered = np.stack([np.kron(side, in_block) for side in np.eye(2)])
+        limit_kw = np.where(paid > 0, wanted_kw, 0).ravel()
+    reward = np.pad(reward, ((0, 0), (gap, 0)))
+
+    size_kw = now.size_kw
+    capacity_kw, plans = np.minimum(limit_kw, size_kw), []
+    for span in _pieces(gap, now.slots):
+        part = now.until(span.stop - span.start)
+        used = offered[:, span].any(axis=(0, 1))
+        program = _offer_program(
+            part, traits[:, span], offered[:, span][..., used], reward[:, span]
+        )
+        plans.append(solve(replace(program, capacity_kw=capacity_kw[used])))
+        capacity_kw[used] = plans[-1].capacity_kw
+        now = now.after(plans[-1])
+    # An interior-point solution only comes close to zero.
+    capacity_kw[capacity_kw < 1e-4 * size_kw] = 0
+    return _proposal((offered * capacity_kw).sum(axis=2), plans, gap)
+
+
+def fit_baseline(now: Situation, traits: Floats, start: int, solve: Solve) -> Proposal:
+    """The cheapest baseline from slot ``start`` on that holds with the reserve in ``now``."""
+    gap, reserve_kw, plans = start - now.first, now.reserve_kw, []
+    for span in _pieces(gap, now.slots):
+        program, _ = running_program(now.until(span.stop - span.start), traits[:, span])
+        plans.append(solve(strict(program, _BASELINE_PENALTY)))
+        now = now.after(plans[-1])
+    return _proposal(reserve_kw, plans, gap)
+
+
+def _offer_program(
+    now: Situation, traits: Floats, offered: Floats, reward: Floats
+) -> ScenarioProgram:
+    program, trades_kw = running_program(now, traits, offered)
+    building = now.building
+    if not offered.size:
+        return strict(program, _BASELINE_PENALTY)
+    if building.hybrid.objective == "capacity":
+        hours = offered.sum(axis=(0, 1))
+        return strict(replace(costless(program), reward=hours / hours.max()), _FIRMNESS)
+    income = (reward[..., None] * offered).sum(axis=(0, 1)) * PER_KW_SLOT
+    cost = building.hybrid.intraday_spread * np.abs(trades_kw[..., 1:]).mean(axis=0).sum(axis=0)
+    if building.battery is not None:
+        # Half of what passes through the battery, either way, comes out of its cells.
+        called = traits[..., [UP_MEAN, DOWN_MEAN]].mean(axis=0).T[..., None] * offered
+        cost += building.battery.wear_price * called.sum(axis=(0, 1)) / 2
+    penalty = max(_FIRMNESS * float(income.max()), _BASELINE_PENALTY)
+    return strict(replace(program, reward=income - cost * PER_KW_SLOT), penalty)
+
+
+def _pieces(gap: int, slots: int) -> Iterator[slice]:
+    """One span, or else the time before the window and the window in spans of about a day."""
+    for start, stop in [(0, slots)] if slots <= _LONGEST else [(0, gap), (gap, slots)]:
+        edges = np.linspace(start, stop, -((start - stop) // _LONGEST) + 1).round().astype(int)
+        yield from map(slice, edges[:-1].tolist(), edges[1:].tolist())
+
+
+def _proposal(reserve_kw: Floats, plans: list[Plan], gap: int) -> Proposal:
+    return Proposal(
+        reserve_kw[:, gap:],
+        baseline_kw=np.concatenate([plan.shift_kw for plan in plans])[gap:],
+        hvac_kw=np.concatenate([plan.hvac_kw.mean(axis=0) for plan in plans])[gap:],
+        excess=float(np.concatenate([plan.excess for plan in plans], axis=1)[:, gap:].max()),
+    )

@@ -1,0 +1,210 @@
+"""`hybrid` at the owner, who bids and plans for zones, battery and trades as one resource."""
+
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ....market.intraday import Schedule
+from ....market.products import Product, ratio
+from ....market.settlement import SUPPLIER
+from ....planning.scenario import Plan, ScenarioProgram, solve_scenarios
+from ....planning.scenario_zones import PooledZones, pool_zones
+from ....protocols.arrays import Floats, Ints
+from ....protocols.messages import Award, Call, Offer
+from ....protocols.state import Calendar
+from ....protocols.timegrid import SLOTS_PER_DAY, SLOTS_PER_HOUR, slots_in
+from ...premises import Premises
+from ..owning import Orders, OwnerControl
+from .bidding import fit_baseline, size_offer
+from .programs import Situation, replan_program
+from .settings import HybridSettings
+
+if TYPE_CHECKING:
+    from .past import Past
+
+_NOTABLE = 1e-3
+"""Of the building's range of power."""
+_RECENT_SLOTS = 8
+
+
+def lead_of(settings: HybridSettings, product: Product) -> int | None:
+    """The slots between a trade and its delivery, or None without intraday trading."""
+    return max(slots_in(settings.intraday_lead), product.lead_slots) if settings.intraday else None
+
+
+class HybridOwner(OwnerControl):
+    saved = ("_observer", "_charge_kwh", "_reserve_kw", "_schedule", "_recent", "_held_kw", "_slot")
+
+    def __init__(self, premises: Premises) -> None:
+        super().__init__(premises)
+        self._world, self._settings = premises.world, self.building.hybrid
+        self._observer = premises.make_observer() if self.building.zones else None
+        self._charge_kwh = self._held_kw = 0.0
+        self._reserve_kw = Calendar(2)
+        lead = lead_of(self._settings, self._world.market.product)
+        self._schedule = Schedule(lead, self._settings.intraday_spread)
+        self._recent = np.empty(0)  # the signal's means in the last slots
+        self._slot = 0  # the next to be delivered
+
+    def hear(self, role: str, state: dict[str, Any]) -> None:
+        if role == "battery":
+            self._charge_kwh = state["charge_kwh"]
+        elif self._observer is not None:
+            self._observer.restore(state)
+
+    def ask(self, role: str, call: Call) -> None:
+        return None
+
+    def compose(self, call: Call, zones: Offer | None, battery: Offer | None) -> Offer:
+        """The battery's row holds all reserve. Without a battery, zones share it by rating."""
+        now = self.situation(call.start + call.slots)
+        proposal = size_offer(now, self.scenarios(now), call, partial(self._solve, "offer"))
+        shares = np.empty((0, call.slots))
+        if now.zones is not None:
+            rating_kw = now.zones.rating_kw[:, -call.slots :]
+            shares = ratio(rating_kw, rating_kw.sum(axis=0))
+        if self.building.battery is None:
+            return Offer(shares * proposal.baseline_kw, *(shares * proposal.reserve_kw[:, None]))
+        baseline_kw = np.vstack(
+            [shares * proposal.hvac_kw, proposal.baseline_kw - proposal.hvac_kw]
+        )
+        reserve_kw = np.zeros((2, *baseline_kw.shape))
+        reserve_kw[:, -1] = proposal.reserve_kw
+        return Offer(baseline_kw, reserve_kw[0], reserve_kw[1])
+
+    def accept(self, offer: Offer, award: Award) -> Award:
+        """Declare the baseline that suits what was awarded."""
+        reserve_kw = np.stack([award.up_kw, award.down_kw]).sum(axis=1)
+        if reserve_kw.any():
+            self._reserve_kw.write(award.start, reserve_kw)
+            now = self.situation(award.start + reserve_kw.shape[1])
+            solve = partial(self._solve, "baseline")
+            proposal = fit_baseline(now, self.scenarios(now), award.start, solve)
+            held = reserve_kw.any(axis=0)
+            self._schedule.declare(award.start, np.where(held, proposal.baseline_kw, np.nan))
+            if proposal.excess > _NOTABLE * now.size_kw:
+                detail = f"a scenario passes a planning limit by {proposal.excess:.3g} kW or kWh"
+                self._note(award.start, "baseline_at_risk", detail)
+        return award
+
+    def plan(self, slot: int) -> Orders:
+        if slot == 0 and self._past.caveat:
+            self._note(slot, *self._past.caveat)
+        now, program = self.replan(slot)
+        plan, lead = self._solve("replan", program), self._schedule.lead
+        if lead is not None and now.reserve_kw[:, lead].any():
+            worthwhile = abs(plan.shift_kw[lead]) > _NOTABLE * now.size_kw
+            self._schedule.trade(slot, slot + lead, plan.shift_kw[lead] * worthwhile)
+        committed = bool(now.reserve_kw[:, 0].any())
+        baseline_kw = (self._schedule.baseline_kw(slot, 1) if committed else plan.shift_kw)[0]
+        self._record(slot, baseline_kw)
+        if now.zones is None:
+            return Orders({}, {"baseline_kw": float(baseline_kw)}, committed)
+        if self.building.battery is None:
+            return Orders(_following(now.zones, baseline_kw, now.reserve_kw[:, 0], committed))
+        self._held_kw = float(plan.hvac_kw[0, 0])
+        zones = _following(now.zones, self._held_kw, np.zeros(2), committed)
+        battery = {"baseline_kw": float(baseline_kw - zones["baseline_kw"].sum())}
+        return Orders(zones, battery, battery_covers=committed)
+
+    def review(self, slot: int, signal: Floats, delivered_kw: Floats) -> None:
+        self._recent = np.append(self._recent, signal.mean())[-_RECENT_SLOTS:]
+        self._slot = slot + 1
+        self._reserve_kw.forget(self._slot)
+        self._schedule.forget(self._slot)
+
+    def replan(self, slot: int) -> tuple[Situation, ScenarioProgram]:
+        """The 15-minute step's program, over scenarios from the predictor."""
+        settings, past = self._settings, self._past
+        now = self.situation(slot + slots_in(settings.horizon))
+        clock = self._clock(slot - len(self._recent), slot + now.slots)
+        count = settings.forecast_scenarios if now.reserve_kw.any() else 1
+        random = self.premises.random("signal", slot)
+        traits = past.history.like(past.predictor.sample(self._recent, clock, count, random))
+        held_kw = self._held_kw if slot % slots_in(settings.hold) else None
+        return now, replan_program(now, traits, held_kw)
+
+    def scenarios(self, now: Situation) -> Floats:
+        """The days on which a bid must hold."""
+        clock = self._clock(now.first, now.first + now.slots)
+        random = self.premises.random("resampling", now.first + now.slots)
+        return self._past.history.scenarios(clock, self._settings.scenarios, random)
+
+    def situation(self, end: int) -> Situation:
+        """What is known now of the slots before ``end``."""
+        slot, slots, lead = self._slot, end - self._slot, self._schedule.lead
+        return Situation(
+            self.building,
+            first=slot,
+            zones=self._pooled(slots),
+            charge_kwh=self._charge_kwh,
+            reserve_kw=self._reserve_kw.read(slot, slots),
+            baseline_kw=self._schedule.baseline_kw(slot, slots),
+            energy_price=self._world.site.energy_price[slot:end],
+            lead=lead,
+            frozen=slots if lead is None else lead,
+            tolerance=self._world.market.rule.tolerance,
+        )
+
+    def _pooled(self, slots: int) -> PooledZones | None:
+        from ....planning.baseline import choose_modes
+
+        if self._observer is None:
+            return None
+        # Modes come from a longer view, so that a mild hour does not turn cooling into heating.
+        mpc, hold = self.building.mpc, slots_in(self._settings.hold)
+        outlook = self._observer.outlook(self._slot, max(slots, slots_in(mpc.horizon)))
+        held = hold - self._slot % hold if self.building.battery else 1
+        return pool_zones(outlook, choose_modes(outlook)[:, :slots], held, mpc.margin_k)
+
+    @cached_property
+    def _past(self) -> "Past":
+        from .past import past_of
+
+        return past_of(self._world, self._settings)
+
+    def _clock(self, start: int, end: int) -> Ints:
+        hour = self._world.site.hour
+        return np.rint((hour[start:end] - hour[0]) * SLOTS_PER_HOUR).astype(int) % SLOTS_PER_DAY
+
+    def _solve(self, purpose: str, program: ScenarioProgram) -> Plan:
+        plan = solve_scenarios(program, self._world.market.solver)
+        if plan.fell_back:
+            self._note(self._slot, "solver_fallback", f"{purpose} solved by the reference solver")
+        return plan
+
+    def _note(self, slot: int, kind: str, detail: str) -> None:
+        self.premises.journal.event(slot, self.premises.name, kind, detail)
+
+    def _record(self, slot: int, baseline_kw: float) -> None:
+        journal, name = self.premises.journal, self.premises.name
+        traded_kw = self._schedule.traded_kw(slot)
+        journal.add(
+            "trades",
+            slot,
+            building=name,
+            day_ahead_kw=baseline_kw - traded_kw,
+            intraday_kw=traded_kw,
+            energy_price=self._world.site.energy_price[slot],
+        )
+        journal.book(slot, name, SUPPLIER, "spread", self._schedule.fee(slot))
+
+
+def _following(
+    zones: PooledZones, total_kw: float, reserve_kw: Floats, metered: bool
+) -> dict[str, Any]:
+    """The zones' command. Each follows the signal by its share of the room to move that way."""
+    baseline_kw = zones.share(total_kw)
+    # A baseline beyond the zones' range is still the one that delivery is measured from.
+    rating_kw = zones.rating_kw[:, 0]
+    baseline_kw += (total_kw - baseline_kw.sum()) * ratio(rating_kw, rating_kw.sum())
+    room_kw = np.maximum([baseline_kw, rating_kw - baseline_kw], 1e-9 * rating_kw)
+    up_kw, down_kw = reserve_kw[:, None] * ratio(room_kw, room_kw.sum(axis=1, keepdims=True))
+    return {
+        "baseline_kw": baseline_kw,
+        "up_kw": up_kw,
+        "down_kw": down_kw,
+        "heating": zones.heating[:, 0].copy(),
+        "metered": np.full(len(baseline_kw), metered),
+    }
