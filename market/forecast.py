@@ -10,9 +10,6 @@ from scipy.special import ndtr, ndtri
 
 from ..protocols.arrays import Floats, Ints
 
-MEMORY = 8
-"""The most past slots that a forecast depends on."""
-
 _EVEN_LEVELS = (np.arange(64) + 0.5) / 64
 
 
@@ -22,6 +19,9 @@ class DailyMean:
     The pattern is shrunk towards the overall mean by the share of its variance that chance
     explains (James–Stein), so that a few days do not pass for a pattern. One day gives none.
     """
+
+    memory = 8
+    """The most past slots that a forecast depends on."""
 
     def __init__(self, means: Floats) -> None:
         days, by_slot = len(means), means.mean(axis=0)
@@ -61,7 +61,7 @@ class Copula(DailyMean):
         count = len(residual)
         self._quantiles, self._levels = np.sort(residual), (np.arange(count) + 0.5) / count
         score = self._score(residual)
-        lags = range(min(MEMORY, count // 4) + 1)
+        lags = range(min(self.memory, count // 4) + 1)
         covariance = np.array([np.sum(score[lag:] * score[: count - lag]) for lag in lags])
         self._fits: list[tuple[Floats, float]] = [(np.empty(0), 1.0)]  # weights and what is left
         for order in lags[1:] if covariance[0] > 0 else ():
@@ -112,3 +112,25 @@ class Copula(DailyMean):
 
 
 PREDICTORS = {"copula": Copula, "daily-mean": DailyMean, "persistence": Persistence}
+
+
+def backtest(seen: Floats, unseen: Floats, slots: int) -> tuple[dict[str, Floats], Floats]:
+    """Fit to the ``seen`` days, and forecast ``slots`` ahead from each slot of the ``unseen``.
+
+    Returns each predictor's root-mean-square error by lead, and the share of values that fall in
+    the copula's 90 % band.
+    """
+    predictors = {name: kind(seen) for name, kind in PREDICTORS.items()}
+    copula, values = Copula(seen), unseen.ravel()
+    errors: dict[str, list[Floats]] = {name: [] for name in predictors}
+    covered = []
+    for now in range(1, len(values) - slots + 1):
+        first = max(now - copula.memory, 0)
+        recent, actual = values[first:now], values[now : now + slots]
+        clock = np.arange(first, now + slots) % seen.shape[1]
+        for name, predictor in predictors.items():
+            errors[name].append(predictor.predict(recent, clock) - actual)
+        low, high = copula.quantiles(recent, clock, np.array([0.05, 0.95]))
+        covered.append((low <= actual) & (actual <= high))
+    rmse = {name: np.sqrt(np.mean(np.square(error), axis=0)) for name, error in errors.items()}
+    return rmse, np.mean(covered, axis=0)

@@ -9,9 +9,9 @@ from ....market.forecast_history import DOWN_MEAN, UP_MEAN
 from ....market.products import block_min, by_slot
 from ....planning.baseline import PER_KW_SLOT
 from ....planning.scenario import Plan, ScenarioProgram
-from ....protocols.arrays import Floats
+from ....protocols.arrays import Bools, Floats
 from ....protocols.messages import Call
-from .programs import Situation, costless, running_program, strict
+from .programs import NOTABLE, Situation, costless, running_program, strict
 
 _LONGEST = 108
 """The most slots in one program: a day of 25 hours and two hours before it."""
@@ -36,7 +36,9 @@ def size_offer(now: Situation, traits: Floats, call: Call, solve: Solve) -> Prop
     """The largest or the most profitable reserve. ``now`` reaches to the window's end."""
     gap, blocks = call.start - now.first, len(call.edges) - 1
     reward = np.stack([call.up_reward, call.down_reward])
-    wanted_kw = block_min(np.stack([call.up_kw, call.down_kw]), call.edges)
+    # Scenarios that never call all of the reserve must not justify more than the devices have.
+    wanted_kw = np.minimum([call.up_kw, call.down_kw], now.range_kw[gap:] / 2)
+    wanted_kw = block_min(wanted_kw, call.edges)
     paid = block_min(reward, call.edges)
     in_block = np.pad(by_slot(np.eye(blocks), call.edges).T, ((gap, 0), (0, 0)))
     if call.symmetric:
@@ -47,8 +49,7 @@ def size_offer(now: Situation, traits: Floats, call: Call, solve: Solve) -> Prop
         limit_kw = np.where(paid > 0, wanted_kw, 0).ravel()
     reward = np.pad(reward, ((0, 0), (gap, 0)))
 
-    size_kw = now.size_kw
-    capacity_kw, plans = np.minimum(limit_kw, size_kw), []
+    capacity_kw, size_kw, plans = limit_kw.copy(), now.size_kw, []
     for span in _pieces(gap, now.slots):
         part = now.until(span.stop - span.start)
         used = offered[:, span].any(axis=(0, 1))
@@ -71,6 +72,17 @@ def fit_baseline(now: Situation, traits: Floats, start: int, solve: Solve) -> Pr
         plans.append(solve(strict(program, _BASELINE_PENALTY)))
         now = now.after(plans[-1])
     return _proposal(reserve_kw, plans, gap)
+
+
+def failures(bid: Situation, seen: Floats, unseen: Floats, solve: Solve) -> Bools:
+    """The ``unseen`` scenarios in which no HVAC plan keeps the reserve and baseline of ``bid``.
+
+    Trades follow the policy that was fitted to ``seen``, and the battery may use its margins.
+    """
+    settings = bid.building.hybrid.model_copy(update={"charge_margin": 0.0, "power_margin": 0.0})
+    bid = replace(bid, building=bid.building.model_copy(update={"hybrid": settings}))
+    program, _ = running_program(replace(bid, frozen=bid.slots), unseen, usual=seen)
+    return solve(strict(costless(program), 1.0)).excess.max(axis=1) > NOTABLE * bid.size_kw
 
 
 def _offer_program(

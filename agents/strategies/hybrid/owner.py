@@ -8,6 +8,7 @@ import numpy as np
 from ....market.intraday import Schedule
 from ....market.products import Product, ratio
 from ....market.settlement import SUPPLIER
+from ....planning.baseline import choose_modes
 from ....planning.scenario import Plan, ScenarioProgram, solve_scenarios
 from ....planning.scenario_zones import PooledZones, pool_zones
 from ....protocols.arrays import Floats, Ints
@@ -17,15 +18,11 @@ from ....protocols.timegrid import SLOTS_PER_DAY, SLOTS_PER_HOUR, slots_in
 from ...premises import Premises
 from ..owning import Orders, OwnerControl
 from .bidding import fit_baseline, size_offer
-from .programs import Situation, replan_program
+from .programs import NOTABLE, Situation, replan_program
 from .settings import HybridSettings
 
 if TYPE_CHECKING:
     from .past import Past
-
-_NOTABLE = 1e-3
-"""Of the building's range of power."""
-_RECENT_SLOTS = 8
 
 
 def lead_of(settings: HybridSettings, product: Product) -> int | None:
@@ -83,7 +80,7 @@ class HybridOwner(OwnerControl):
             proposal = fit_baseline(now, self.scenarios(now), award.start, solve)
             held = reserve_kw.any(axis=0)
             self._schedule.declare(award.start, np.where(held, proposal.baseline_kw, np.nan))
-            if proposal.excess > _NOTABLE * now.size_kw:
+            if proposal.excess > NOTABLE * now.size_kw:
                 detail = f"a scenario passes a planning limit by {proposal.excess:.3g} kW or kWh"
                 self._note(award.start, "baseline_at_risk", detail)
         return award
@@ -94,7 +91,7 @@ class HybridOwner(OwnerControl):
         now, program = self.replan(slot)
         plan, lead = self._solve("replan", program), self._schedule.lead
         if lead is not None and now.reserve_kw[:, lead].any():
-            worthwhile = abs(plan.shift_kw[lead]) > _NOTABLE * now.size_kw
+            worthwhile = abs(plan.shift_kw[lead]) > NOTABLE * now.size_kw
             self._schedule.trade(slot, slot + lead, plan.shift_kw[lead] * worthwhile)
         committed = bool(now.reserve_kw[:, 0].any())
         baseline_kw = (self._schedule.baseline_kw(slot, 1) if committed else plan.shift_kw)[0]
@@ -109,7 +106,7 @@ class HybridOwner(OwnerControl):
         return Orders(zones, battery, battery_covers=committed)
 
     def review(self, slot: int, signal: Floats, delivered_kw: Floats) -> None:
-        self._recent = np.append(self._recent, signal.mean())[-_RECENT_SLOTS:]
+        self._recent = np.append(self._recent, signal.mean())[-self._past.predictor.memory :]
         self._slot = slot + 1
         self._reserve_kw.forget(self._slot)
         self._schedule.forget(self._slot)
@@ -148,8 +145,6 @@ class HybridOwner(OwnerControl):
         )
 
     def _pooled(self, slots: int) -> PooledZones | None:
-        from ....planning.baseline import choose_modes
-
         if self._observer is None:
             return None
         # Modes come from a longer view, so that a mild hour does not turn cooling into heating.
@@ -188,7 +183,7 @@ class HybridOwner(OwnerControl):
             intraday_kw=traded_kw,
             energy_price=self._world.site.energy_price[slot],
         )
-        journal.book(slot, name, SUPPLIER, "spread", self._schedule.fee(slot))
+        journal.book(slot, name, SUPPLIER, "intraday", self._schedule.fee(slot))
 
 
 def _following(

@@ -14,6 +14,9 @@ from ....protocols.arrays import Floats
 from ....protocols.timegrid import SLOT_H, slots_in
 from ...parties import Building
 
+NOTABLE = 1e-3
+"""The least trade, or excess over a limit, that counts: a share of the building's range."""
+
 _MISS_PRICE = 5.0
 """What a replan charges itself per kWh that it expects not to deliver: far above any price."""
 _CHARGE_PRICE = 0.05
@@ -40,10 +43,19 @@ class Situation:
         return len(self.energy_price)
 
     @property
+    def rating_kw(self) -> Floats:
+        """Of all HVAC, in each slot."""
+        return np.zeros(self.slots) if self.zones is None else self.zones.rating_kw.sum(axis=0)
+
+    @property
+    def range_kw(self) -> Floats:
+        """From the least to the most that the building can draw, in each slot."""
+        battery = self.building.battery
+        return self.rating_kw + (2 * battery.power_kw if battery else 0.0)
+
+    @property
     def size_kw(self) -> float:
-        """The range of the building's power."""
-        hvac_kw = 0.0 if self.zones is None else float(self.zones.rating_kw.sum(axis=0).max())
-        return hvac_kw + (2 * self.building.battery.power_kw if self.building.battery else 0.0)
+        return float(self.range_kw.max())
 
     def until(self, slots: int) -> Self:
         return self._part(slice(slots), 0.0)
@@ -110,8 +122,7 @@ def running_program(
     baseline_kw = trades_kw.copy()
     baseline_kw[..., 0] += np.where(declared, now.baseline_kw, 0)
 
-    rating_kw = np.zeros(slots) if now.zones is None else now.zones.rating_kw.sum(axis=0)
-    most_kw, least_kw = rating_kw, np.zeros(slots)
+    most_kw, least_kw = now.rating_kw, np.zeros(slots)
     if battery is not None:
         margin = 0.0 if now.zones is None else building.hybrid.power_margin
         most_kw = np.full(slots, battery.power_kw * (1 - margin))
@@ -121,7 +132,7 @@ def running_program(
     block -= block[0]
     hvac_kw = np.empty((2, 0))
     if battery is not None and now.zones is not None:
-        lowest_kw = np.minimum.reduceat(rating_kw, np.flatnonzero(np.diff(block, prepend=-1)))
+        lowest_kw = np.minimum.reduceat(now.rating_kw, np.flatnonzero(np.diff(block, prepend=-1)))
         hvac_kw = np.stack([np.zeros(len(lowest_kw)), lowest_kw])
     program = ScenarioProgram(
         mean_kw=baseline_kw - request_kw,
@@ -185,7 +196,7 @@ def costless(program: ScenarioProgram) -> ScenarioProgram:
 def _thermal(now: Situation) -> Thermal | None:
     if (zones := now.zones) is None:
         return None
-    kwh = float(zones.rating_kw.sum(axis=0).max()) * SLOT_H
+    kwh = float(now.rating_kw.max()) * SLOT_H
     return Thermal(
         zones.response,
         zones.low,

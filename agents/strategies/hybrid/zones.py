@@ -1,20 +1,13 @@
-"""`hybrid` at the devices, which do as the owner's plan says."""
+"""`hybrid` at the zones, which do as the owner's plan says."""
 
 from typing import Any
 
 from ....plants.plant import Command
 from ....protocols.timegrid import slots_in
 from ...parties import Building, Market
-from ..charging import BatteryControl
 from ..interface import Strategy
+from .battery import Covering
 from .owner import HybridOwner, lead_of
-
-
-class Covering(BatteryControl):
-    """Its baseline is what the zones' setpoints leave of the building's."""
-
-    def plan(self, slot: int, charge_kwh: float, orders: dict[str, Any]) -> float:
-        return orders["baseline_kw"]
 
 
 class Hybrid(Strategy):

@@ -1,0 +1,86 @@
+"""The hybrid strategy's 15-minute step against cvxpy with ECOS, and its growth with the pool."""
+
+import tempfile
+import time
+from typing import Any, ClassVar
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from ...agents.strategies.hybrid.owner import HybridOwner
+from ...agents.strategies.hybrid.programs import Situation
+from ...agents.strategies.hybrid.zones import Hybrid
+from ...planning.reference import SOLVER
+from ...planning.scenario import ScenarioProgram, solve_scenarios
+from ..loading import load
+from ..running import run
+
+
+class _RecordingOwner(HybridOwner):
+    replans: ClassVar[list[tuple[ScenarioProgram, float]]] = []
+    """Each program, with the CPU time of its forecasts and its statement."""
+
+    def replan(self, slot: int) -> tuple[Situation, ScenarioProgram]:
+        start = time.process_time()
+        now, program = super().replan(slot)
+        self.replans.append((program, time.process_time() - start))
+        return now, program
+
+
+class _Recorded(Hybrid):
+    owner = _RecordingOwner
+
+
+def measure(quick: bool = False) -> dict[str, Any]:
+    """CPU time on one thread, on the programs of the `building-battery` example in closed loop.
+
+    ``ratio`` is the speed-up of the whole step, with the forecasts that both solvers need.
+    ``growth`` is a run's time per building in the large pool over that in the small one.
+    """
+    with threadpool_limits(limits=1):
+        result = _steps("1h" if quick else "1d")
+        counts = (1, 2) if quick else (10, 100)
+        span = {"start_time": "10:00", "duration": "30min" if quick else "3h"}
+        seconds = [_run(span | {"buildings.0.count": count}) for count in counts]
+    return result | {
+        "buildings": counts,
+        "run_seconds": seconds,
+        "growth": seconds[1] / counts[1] / (seconds[0] / counts[0]),
+    }
+
+
+def _steps(duration: str) -> dict[str, Any]:
+    replans = _RecordingOwner.replans
+    replans.clear()
+    _run({"duration": duration, "buildings.0.strategy": f"{__name__}:_Recorded"})
+    seconds, costs, fallbacks = np.zeros((len(replans), 2)), np.zeros((len(replans), 2)), 0
+    for row, (program, _) in enumerate(replans):
+        for column, solver in enumerate(("batched", "ecos")):
+            start = time.process_time()
+            plan = solve_scenarios(program, solver)
+            seconds[row, column], costs[row, column] = time.process_time() - start, plan.cost
+            fallbacks += plan.fell_back
+    # Medians leave out the first step, in which cvxpy compiles the program.
+    kernel_ms, cvxpy_ms = (1e3 * np.median(seconds, axis=0)).tolist()
+    forecast_ms = 1e3 * float(np.median([taken for _, taken in replans]))
+    difference = np.abs(costs[:, 0] - costs[:, 1]) / np.maximum(np.abs(costs[:, 1]), 0.01)
+    scenarios, slots, _ = replans[0][0].mean_kw.shape
+    return {
+        "ratio": (forecast_ms + cvxpy_ms) / (forecast_ms + kernel_ms),
+        "solve_ratio": cvxpy_ms / kernel_ms,
+        "ms_per_step": {"forecast": forecast_ms, "kernel": kernel_ms, "cvxpy": cvxpy_ms},
+        "cost_difference": float(difference.max()),
+        "fallbacks": fallbacks,
+        "cvxpy_solver": SOLVER,
+        "steps": len(replans),
+        "scenarios": scenarios,
+        "slots": slots,
+    }
+
+
+def _run(changes: dict[str, Any]) -> float:
+    scenario = load("building-battery", changes)
+    with tempfile.TemporaryDirectory() as folder:
+        start = time.process_time()
+        run(scenario, folder, runtime="inline", report=False)
+        return time.process_time() - start
