@@ -2,7 +2,7 @@
 
 import html
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -139,4 +139,27 @@ def two_panels(
         upper_y | {"domain": [0.42, 1]},
         height,
         yaxis2=lower_y | {"domain": [0, 0.35]},
+    )
+
+
+def stacked_bars(
+    rows: Sequence[str], parts: Mapping[str, ArrayLike], total: str, title: str
+) -> Figure:
+    """A bar for each row, made of signed parts, with a mark at their sum."""
+    y = list(range(len(rows)))
+    traces = [
+        {"type": "bar", "orientation": "h", "x": compact(values), "y": y, "width": 0.6}
+        | {"name": literal(name), "marker": {"color": colour(index)}}
+        for index, (name, values) in enumerate(parts.items())
+    ]
+    sums = sum((np.asarray(values, dtype=float) for values in parts.values()), np.zeros(len(y)))
+    marker = {"color": INK, "symbol": "diamond", "size": 10, "line": {"color": "#fff", "width": 1}}
+    mark = {"x": compact(sums), "y": y, "name": total, "marker": marker}
+    return figure(
+        [*traces, {"type": "scatter", "mode": "markers", **mark}],
+        axis(title),
+        named_axis(rows, autorange="reversed"),
+        110 + 28 * len(rows),
+        barmode="relative",
+        hovermode="y unified",
     )

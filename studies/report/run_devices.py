@@ -7,10 +7,11 @@ import pandas as pd
 
 from ...protocols.arrays import Floats
 from ...protocols.timegrid import SLOT_H, SLOT_S
+from ..batches import Totals
 from . import plots
 from .page import Block, Chart, Figure, Note, Section, Table, counted, number
 from .plots import BLUE, GREEN, GREY, INK, ORANGE, RED
-from .reading import Run, Totals, coarse_edges, in_order, quotient
+from .reading import Run, coarse_edges, in_order, quotient
 
 _POWERS = ["baseline_kw", "up_kw", "down_kw", "power_kw"]
 _TEMPERATURES = ["temperature_c", "comfort_min_c", "comfort_max_c"]

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from ...protocols.timegrid import SLOT_S
+from ..batches import Totals
 from . import plots
 from .page import Block, Chart, Figure, Section, Table, number
 from .plots import BLUE, GREY, INK, ORANGE, RED, Trace
-from .reading import Run, Totals, in_order, quotient
+from .reading import Run, in_order, quotient
 
 _SIDES = (("up", 1), ("down", -1))
 _TERMS = ["up_reward", "down_reward", "wanted_up_kw", "wanted_down_kw", "up_kw", "down_kw"]

@@ -4,14 +4,15 @@ from collections import Counter
 from pathlib import Path
 
 from ...protocols.timegrid import SLOT_S
-from .page import Block, Listing, Note, Page, Section, Table, Tile, counted, number, write_page
+from .page import Block, Note, Page, Section, Table, Tile, counted, number, write_page
+from .provenance import data_notes, inputs_section
 from .reading import Run, lasting
 from .run_devices import Devices
 from .run_market import auctions, negotiation
 from .run_money import money
 from .run_tracking import tracking
 
-_EVENTS_OF_A_KIND, _LONGEST_LISTING = 20, 200_000
+_EVENTS_OF_A_KIND = 20
 
 
 def write_run_page(folder: Path) -> Path:
@@ -21,6 +22,8 @@ def write_run_page(folder: Path) -> Path:
 def run_page(folder: Path) -> Page:
     run = Run(folder)
     devices = Devices(run)
+    title = "The scenario, with every default filled in"
+    scenario = (folder / "scenario.toml").read_text(encoding="utf-8")
     return Page(
         title=folder.resolve().name,
         subtitle=_subtitle(run),
@@ -36,15 +39,10 @@ def run_page(folder: Path) -> Page:
             auctions(run),
             negotiation(run),
             Section("Events", _events(run)),
-            Section("Inputs", _inputs(run)),
+            inputs_section(title, scenario, run.summary["inputs"]),
         ],
         versions=run.summary["versions"],
     )
-
-
-def data_notes(synthetic: list[str], warnings: list[str]) -> list[Note]:
-    notes = [Note(f"Synthetic, not measured: {', '.join(synthetic)}.")] if synthetic else []
-    return notes + [Note(warning, warning=True) for warning in warnings]
 
 
 def _subtitle(run: Run) -> str:
@@ -105,13 +103,3 @@ def _events(run: Run) -> list[Block]:
     some = f"The first {_EVENTS_OF_A_KIND} of each kind. The table `events` has all {total:,}."
     caption = some if len(rows) < total else ""
     return [Table("What happened", ["Time", "Agent", "Kind", "Detail"], rows, caption, words=4)]
-
-
-def _inputs(run: Run) -> list[Block]:
-    text = (run.folder / "scenario.toml").read_text(encoding="utf-8")
-    if len(text) > _LONGEST_LISTING:
-        text = text[:_LONGEST_LISTING] + "\n…"
-    blocks: list[Block] = [Listing("The scenario, with every default filled in", text)]
-    if files := run.summary["inputs"]:
-        blocks.append(Table("Files", ["File", "SHA-256"], list(files.items()), words=2))
-    return blocks

@@ -7,10 +7,11 @@ import pandas as pd
 
 from ...protocols.arrays import Floats
 from ...protocols.timegrid import SLOT_S, SLOTS_PER_HOUR
+from ..batches import Totals
 from . import plots
 from .page import Block, Chart, Figure, Note, Section
 from .plots import BLUE, GREY, INK, ORANGE, RED
-from .reading import MOST_POINTS, Run, Totals, in_order, lasting, quotient
+from .reading import MOST_POINTS, Run, in_order, lasting, quotient
 
 _POWERS = ["requested_kw", "delivered_kw"]
 _HOUR_S = SLOTS_PER_HOUR * SLOT_S
