@@ -27,11 +27,13 @@ class Agent(Stateful):
     """
 
     role: ClassVar[str]
+    saved = ("now",)
 
     def __init__(self, seat: Seat, world: World, journal: Journal) -> None:
         self.name = seat.name
         self.world = world
         self.journal = journal
+        self.now = 0  # the first slot that it has not yet delivered
         self.outbox: list[tuple[str, Message]] = []
 
     def handle(self, sender: str, message: Message) -> Solving[None]:

@@ -1,12 +1,12 @@
 """The aggregator: negotiates with owners, bids their pool, and shares out awards and money."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from ..market.bidding import BIDDING_RULES, BiddingRule
 from ..market.products import block_mean, block_min, ratio, requested_kw
-from ..market.settlement import Stakes, error_kwh
 from ..protocols.arrays import Floats
 from ..protocols.messages import (
     MICROWATTS_PER_KW,
@@ -20,8 +20,11 @@ from ..protocols.messages import (
     Statement,
 )
 from ..protocols.references import resolve
+from ..protocols.timegrid import SLOT_H
 from .agent import Agent
 from .journal import Journal
+from .obligations import Obligations, remainder
+from .positions import Position, Positions
 from .splitting import Splitter
 from .talks import Pool, Talks
 from .world import Seat, World
@@ -29,7 +32,7 @@ from .world import Seat, World
 
 class Aggregator(Agent):
     role = "aggregator"
-    saved = ("_stakes", "_rating_kw", "_splitter", "_bidding")
+    saved = ("_stakes", "_rating_kw", "_splitter", "_bidding", "_positions")
 
     def __init__(self, seat: Seat, world: World, journal: Journal) -> None:
         super().__init__(seat, world, journal)
@@ -48,12 +51,13 @@ class Aggregator(Agent):
             self._terms.markup_step,
             self._terms.options,
         )
-        self._posted = self._bid_kw = self._asked = np.empty((2, 0))
-        self._stakes = Stakes(len(self._owners))
+        self._posted = np.empty((2, 0))
+        self._stakes = Obligations(len(self._owners))
         self._rating_kw: dict[str, float] = {}
         self._talks: Talks | None = None
-        self._pool: Pool | None = None
+        self._positions = Positions()
         self._dispatch = Dispatch(-1, np.empty(0))
+        self._shares: dict[str, Dispatch] = {}
         self._readings: dict[str, Reading] = {}
 
     def on_enrolment(self, sender: str, enrolment: Enrolment) -> None:
@@ -88,8 +92,8 @@ class Aggregator(Agent):
         if calls:
             self.wait("next_round")
         else:
-            self._pool, self._talks = self._talks.pool(self._owners), None
-            self.send(self._tso, self._bid(self._pool))
+            pool, self._talks = self._talks.pool(self._owners), None
+            self.send(self._tso, self._bid(pool))
 
     def _bid(self, pool: Pool) -> Bid:
         """The pool's least total in each block, at the price that the bidding rule asks."""
@@ -100,46 +104,67 @@ class Aggregator(Agent):
             power_kw[:] = power_kw.min(axis=0)
         reward = block_mean(ratio((pool.offered_kw * pool.reward).sum(axis=1), total_kw), edges)
         asked = np.broadcast_to(self._bidding.ask(reward, power_kw, self._posted), reward.shape)
-        self._bid_kw, self._asked = power_kw, asked
+        self._positions.by_start[pool.call.start] = Position(pool, power_kw, asked)
         return Bid(pool.call.start, power_kw[0], power_kw[1], asked[0], asked[1])
 
     def on_award(self, sender: str, award: Award) -> None:
-        pool = self._pool
-        if pool is None or pool.call.start != award.start:
+        position = self._positions.by_start.get(award.start)
+        if position is None:
             return
         awarded_kw = np.stack([award.up_kw, award.down_kw])
-        starts, paid = pool.call.edges[:-1], np.stack([award.up_price, award.down_price])
-        self._bidding.learn(self._bid_kw, self._asked, awarded_kw[:, 0, starts], paid[:, starts])
-        shares_kw = pool.offered_kw * ratio(awarded_kw, pool.offered_kw.sum(axis=1, keepdims=True))
-        self._stakes.grant(Award(award.start, *shares_kw, *pool.reward))
-        for row, owner in enumerate(self._owners):
-            if owner in pool.rounds:
-                up_kw, down_kw = shares_kw[:, [row]]
-                share = Award(award.start, up_kw, down_kw, *pool.reward[:, row], pool.rounds[owner])
-                self.send(owner, share)
+        starts, paid = position.pool.call.edges[:-1], np.stack([award.up_price, award.down_price])
+        sold_kw = awarded_kw[:, 0, starts]
+        self._bidding.learn(position.bid_kw, position.asked, sold_kw, paid[:, starts])
+        position.share_out(awarded_kw)
+        self._pass_on(position, range(len(self._owners)))
+
+    def _pass_on(self, position: Position, rows: Iterable[int]) -> None:
+        self._stakes.grant(remainder(position.award(), self.now))
+        for row in rows:
+            if (owner := self._owners[row]) in position.pool.rounds:
+                self.send(owner, position.award_to(row, owner))
 
     def on_dispatch(self, sender: str, dispatch: Dispatch) -> None:
         self._dispatch, self._readings = dispatch, {}
-        for owner, share in self._splitter.share(dispatch, self._stakes).items():
-            self.send(owner, share)
+        self._shares = self._splitter.share(dispatch, self._stakes)
+        for owner, share in self._shares.items():
+            self.send(owner, replace(share, muted=True) if dispatch.muted else share)
         self.wait("report")
 
     def on_reading(self, sender: str, reading: Reading) -> None:
-        if reading.slot == self._dispatch.slot:
-            self._readings[sender] = reading
+        self._readings[sender] = reading
 
     def report(self) -> None:
-        slot, signal = self._dispatch.slot, self._dispatch.signal
-        delivered_uw = np.zeros(len(signal), dtype=np.int64)
-        errors_kwh = np.zeros((len(self._owners), 1))
-        for row, owner in enumerate(self._owners):
-            if owner in self._readings:
-                delivered_uw += self._readings[owner].delivered_uw
-                errors_kwh[row] = self._readings[owner].error_kwh
-        self._stakes.error_kwh.write(slot, errors_kwh)
-        up_kw, down_kw = self._stakes.up_kw.at(slot).sum(), self._stakes.down_kw.at(slot).sum()
-        missed = error_kwh(requested_kw(signal, up_kw, down_kw), delivered_uw / MICROWATTS_PER_KW)
-        self.send(self._tso, Reading(slot, delivered_uw, missed))
+        """Each owner's error is measured against what it was sent, whether or not that arrived."""
+        slot, readings = self._dispatch.slot, [self._readings[owner] for owner in self._owners]
+        shares = [self._shares[owner] for owner in self._owners]
+        owed_kw = self._stakes.owed_kw(slot, 1)
+        asked_kw = requested_kw(np.stack([share.signal for share in shares]), *owed_kw)
+        for row, share in enumerate(shares):
+            if share.request_kw is not None:
+                asked_kw[row] = share.request_kw
+        delivered_uw = np.stack([reading.delivered_uw for reading in readings])
+        off_kw = asked_kw - delivered_uw / MICROWATTS_PER_KW
+        self._stakes.error_kwh.write(slot, np.abs(off_kw).mean(axis=1, keepdims=True) * SLOT_H)
+        missed_kwh = np.abs(off_kw.sum(axis=0)).mean(keepdims=True) * SLOT_H
+        self.send(self._tso, Reading(slot, delivered_uw.sum(axis=0), missed_kwh))
+        self.now = slot + 1
+        self._positions.close(self.now)
+        if held_kw := [r.held_kw[:, 0] for r in readings if r.held_kw is not None]:
+            in_slot_kw = np.stack([kw[:, 0] for kw in held_kw], axis=1)
+            self._stakes.forfeit(slot, self._stakes.missing_kw(slot, in_slot_kw))
+            self._cover([kw[:, 1:] for kw in held_kw])
+
+    def _cover(self, held_kw: list[Floats]) -> None:
+        lead = self.world.market.product.lead_slots
+        for position in self._positions.by_start.values():
+            if position.shares_kw is not None:
+                moved_kw, outdated = position.cover(self.now, lead, held_kw)
+                self._pass_on(position, outdated)
+                if moved_kw.any():
+                    up_kwh, down_kwh = moved_kw.sum(axis=1) * SLOT_H
+                    detail = f"{up_kwh:.4g} kW·h up and {down_kwh:.4g} kW·h down go to other owners"
+                    self.journal.event(self.now, self.name, "reserve_moved", detail)
 
     def on_statement(self, sender: str, statement: Statement) -> None:
         for kind, amount in statement.payments.items():

@@ -64,6 +64,8 @@ class BatteryAgent(Agent):
         asked_kw = dispatch.request_kw
         if asked_kw is None:
             asked_kw = requested_kw(dispatch.signal, up_kw, down_kw)
+        if dispatch.muted:
+            asked_kw = np.zeros(len(asked_kw))
         cycling = self._plant.follow(baseline_kw - asked_kw)
         counted = up_kw > 0 or down_kw > 0 or dispatch.request_kw is not None
         delivered_kw = (baseline_kw - cycling.power_kw) * counted
@@ -83,10 +85,13 @@ class BatteryAgent(Agent):
         wear = np.array([[cycling.discharged_kwh * self._settings.wear_price / 1000]])
         self.journal.book(slot, self.name, SUPPLIER, "energy", energy)
         self.journal.book(slot, self.name, UPKEEP, "wear", wear)
+        faulty = self.world.market.faults.active
+        held_kw = holdings.held_kw(slot, dispatch.muted) if faulty else None
         holdings.forget(slot + 1)
         delivered_uw = np.rint(delivered_kw * MICROWATTS_PER_KW).astype(np.int64)
         state = {"charge_kwh": self._plant.charge_kwh}
-        self.send(sender, Reading(slot, delivered_uw, error_kwh(asked_kw, delivered_kw), state))
+        missed_kwh = error_kwh(asked_kw, delivered_kw)
+        self.send(sender, Reading(slot, delivered_uw, missed_kwh, state, held_kw))
 
     def on_statement(self, sender: str, statement: Statement) -> None:
         for kind, amount in statement.payments.items():

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..protocols.arrays import Floats
+from ..protocols.arrays import Bools, Floats
 from ..protocols.messages import Award
 from ..protocols.state import Calendar, Stateful
 
@@ -20,6 +20,18 @@ class Holdings(Stateful):
         self.down_kw.write(award.start, award.down_kw)
         if award.limit_kw is not None:
             self._limit_kw.write(award.start, award.limit_kw)
+
+    def keep_only(self, start: int, kept: Bools) -> None:
+        """Give up the reserve of the ``(rows, slots)`` that are not kept."""
+        for calendar in (self.up_kw, self.down_kw):
+            calendar.write(start, calendar.read(start, kept.shape[1]) * kept)
+
+    def held_kw(self, slot: int, muted: bool) -> Floats:
+        """``(2, rows, slots)`` from a slot on. Without that slot's signal, nothing is held in it."""
+        count = max(self.up_kw.end - slot, 1)
+        held_kw = np.stack([self.up_kw.read(slot, count), self.down_kw.read(slot, count)])
+        held_kw[..., 0] *= not muted
+        return held_kw
 
     def limit_kw(self, start: int, count: int) -> Floats:
         """The most that each row may draw: what came with an award, or else its allowance."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..market.bidding import withdrawn, worthwhile
 from ..market.products import ratio, requested_kw
-from ..market.settlement import Stakes, error_kwh
+from ..market.settlement import error_kwh
 from ..planning.program import Solving
 from ..protocols.arrays import Floats
 from ..protocols.messages import (
@@ -24,6 +24,8 @@ from ..protocols.references import resolve
 from .agent import Agent, solved
 from .devices import Devices
 from .journal import Journal
+from .muster import Muster
+from .obligations import Obligations, remainder
 from .premises import Premises
 from .strategies.owning import Orders, OwnerControl
 from .world import Seat, World
@@ -31,7 +33,7 @@ from .world import Seat, World
 
 class Owner(Agent):
     role = "owner"
-    saved = ("_control", "_stakes")
+    saved = ("_control", "_stakes", "_muster", "_standing")
 
     def __init__(self, seat: Seat, world: World, journal: Journal) -> None:
         super().__init__(seat, world, journal)
@@ -39,12 +41,13 @@ class Owner(Agent):
         self._aggregator, self._building = seat.above, premises.building
         self._devices = Devices(seat)
         self._control: OwnerControl = resolve(seat.given["control"], world.files)(premises)
-        self._stakes = Stakes(self._devices.rows)
+        self._stakes = Obligations(self._devices.rows)
+        self._muster = Muster(premises, self._devices, self._stakes)
         self._rating_kw = np.zeros(self._devices.rows)
         self._call: Call | None = None
         self._worthwhile = np.empty((2, 1, 0), dtype=bool)
         self._offers: dict[str, Offer] = {}
-        self._standing: dict[int, Offer] = {}  # by round, with a row per device
+        self._standing: list[Offer] = []  # that may yet be awarded, with a row per device
         self._dispatch, self._orders = Dispatch(-1, np.empty(0)), Orders()
         self._readings: dict[str, Reading] = {}
 
@@ -63,8 +66,6 @@ class Owner(Agent):
         self.send(self._aggregator, Enrolment(self._rating_kw.sum(keepdims=True)))
 
     def on_call(self, sender: str, call: Call) -> None:
-        if call.round == 0:
-            self._standing = {}
         kept = 1 - self._building.margin
         self._worthwhile = worthwhile(call, np.array([self._building.reservation_price]))
         self._call = call = replace(
@@ -91,9 +92,9 @@ class Owner(Agent):
         zones, battery = self._devices.gather(self._offers)
         offer = yield from solved(self._control.compose(call, zones, battery))
         if offer is not None:
-            offer = replace(withdrawn(offer, self._worthwhile), start=call.start, round=call.round)
-            self._standing = {n: o for n, o in self._standing.items() if n == call.best_round}
-            self._standing[call.round] = offer
+            kept = self._worthwhile & self._muster.willing(call)
+            offer = replace(withdrawn(offer, kept), start=call.start, round=call.round)
+            self._standing = [*self._all_but_rivals(call.start, call.best_round), offer]
             totals = (
                 kw.sum(axis=0, keepdims=True)
                 for kw in (offer.baseline_kw, offer.up_kw, offer.down_kw)
@@ -104,8 +105,10 @@ class Owner(Agent):
             )
 
     def on_award(self, sender: str, award: Award) -> Solving[None]:
-        offer = self._standing.get(award.round)
-        if offer is None or offer.start != award.start:
+        """An award may come late, or again with other amounts. It counts from now on."""
+        self._standing = self._all_but_rivals(award.start, award.round)
+        offer = next((offer for offer in self._standing if offer.start == award.start), None)
+        if offer is None:
             return
         kept = 1 - self._building.margin
         shares = replace(
@@ -116,7 +119,8 @@ class Owner(Agent):
             down_price=award.down_price * kept,
         )
         shares = yield from solved(self._control.accept(offer, shares))
-        self._stakes.grant(shares)
+        self._stakes.grant(remainder(shares, self.now))
+        self._muster.note(award)
         for device, rows in self._devices.rows_of.items():
             limit_kw = None if shares.limit_kw is None else shares.limit_kw[rows]
             up_kw, down_kw = shares.up_kw[rows], shares.down_kw[rows]
@@ -126,33 +130,42 @@ class Owner(Agent):
         self._dispatch, self._readings = dispatch, {}
         self._orders = yield from solved(self._control.plan(dispatch.slot))
         for zones in self._devices.zone_agents:
-            self.send(zones, Dispatch(dispatch.slot, dispatch.signal, self._orders.zones))
+            self.send(zones, replace(dispatch, orders=self._orders.zones, request_kw=None))
         self.wait("report" if self._devices.battery is None else "dispatch_battery")
 
     def dispatch_battery(self) -> None:
         """After the zones, so that at each step a battery can cover what they left at that step."""
         assert self._devices.battery is not None
-        slot, signal, orders = self._dispatch.slot, self._dispatch.signal, self._orders
+        dispatch, orders = self._dispatch, self._orders
         left_kw = None
-        if orders.battery_covers or self._dispatch.request_kw is not None:
+        if orders.battery_covers or dispatch.request_kw is not None:
             left_kw = self._requested_kw() - self._delivered_uw() / MICROWATTS_PER_KW
-        self.send(self._devices.battery, Dispatch(slot, signal, orders.battery, left_kw))
+        to_battery = replace(dispatch, orders=orders.battery, request_kw=left_kw)
+        self.send(self._devices.battery, to_battery)
         self.wait("report")
 
     def on_reading(self, sender: str, reading: Reading) -> None:
         self._readings[sender] = reading
+        self._muster.hear(sender, reading)
         self._control.hear(self._devices.role_of(sender), reading.state)
 
     def report(self) -> None:
-        slot, delivered_uw = self._dispatch.slot, self._delivered_uw()
-        errors_kwh = np.zeros((self._devices.rows, 1))
+        dispatch, delivered_uw = self._dispatch, self._delivered_uw()
+        slot, delivered_kw = dispatch.slot, delivered_uw / MICROWATTS_PER_KW
+        held_kw, errors_kwh = self._muster.close(dispatch)
         for device, reading in self._readings.items():
-            errors_kwh[self._devices.rows_of[device], 0] = reading.error_kwh
-        self._stakes.error_kwh.write(slot, errors_kwh)
-        delivered_kw = delivered_uw / MICROWATTS_PER_KW
-        self._control.review(slot, self._dispatch.signal, delivered_kw)
+            errors_kwh[self._devices.rows_of[device]] += reading.error_kwh
+        self._stakes.error_kwh.write(slot, errors_kwh[:, None])
+        self._control.review(slot, dispatch.signal * (not dispatch.muted), delivered_kw)
         missed_kwh = error_kwh(self._requested_kw(), delivered_kw)
-        self.send(self._aggregator, Reading(slot, delivered_uw, missed_kwh))
+        self.send(self._aggregator, Reading(slot, delivered_uw, missed_kwh, held_kw=held_kw))
+        # Only faults bring an award after its gate.
+        self.now = slot + 1
+        self._standing = [
+            offer
+            for offer in self._standing
+            if held_kw is not None and offer.start + offer.up_kw.shape[1] > self.now
+        ]
 
     def on_statement(self, sender: str, statement: Statement) -> None:
         for kind, amount in statement.payments.items():
@@ -162,6 +175,10 @@ class Owner(Agent):
             own = {kind: amount[rows] for kind, amount in payments.items() if amount[rows].any()}
             if own:
                 self.send(device, replace(statement, payments=own))
+
+    def _all_but_rivals(self, start: int, kept_round: int) -> list[Offer]:
+        """The standing offers, less those for this window from another round."""
+        return [o for o in self._standing if o.start != start or o.round == kept_round]
 
     def _requested_kw(self) -> Floats:
         dispatch, stakes = self._dispatch, self._stakes

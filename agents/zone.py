@@ -9,9 +9,10 @@ from ..market.settlement import SUPPLIER, pay
 from ..planning.program import Solving
 from ..plants.plant import Command, Outcome, Setpoints
 from ..plants.storage import stored_electricity_kwh
-from ..protocols.arrays import Floats
+from ..protocols.arrays import Bools, Floats
 from ..protocols.messages import Allowance, Award, Call, Dispatch, Enrolment, Reading, Statement
 from .agent import Agent, solved
+from .faults import Absences
 from .journal import Journal
 from .premises import Premises, strategy_of
 from .world import Seat, World
@@ -28,6 +29,7 @@ class ZoneAgent(Agent):
         self._plant = premises.make_plant()
         self._strategy = strategy_of(premises.building, world.files)(premises)
         building = premises.building
+        self._absences = Absences(world.market.faults, building.name, premises.name)
         prices = np.resize(building.zone_reservation_price, building.zones)
         self._reservation_price = prices[premises.rows]
         self._net_heat_kw = np.zeros(len(self._plant.zones))  # summed over the slots so far
@@ -47,21 +49,32 @@ class ZoneAgent(Agent):
     def on_call(self, sender: str, call: Call) -> Solving[None]:
         offer = yield from solved(self._strategy.offer(call))
         if offer is not None:
-            offer = withdrawn(offer, worthwhile(call, self._reservation_price))
+            kept = worthwhile(call, self._reservation_price) & self._willing(call.start, call.slots)
+            offer = withdrawn(offer, kept)
             self.send(sender, replace(offer, start=call.start, round=call.round))
 
     def on_award(self, sender: str, award: Award) -> None:
+        if self._absences.opt_outs:
+            willing = self._willing(award.start, award.up_kw.shape[1])
+            award = replace(award, up_kw=award.up_kw * willing, down_kw=award.down_kw * willing)
         self._strategy.holdings.add(award)
         self._strategy.accept(award)
 
     def on_dispatch(self, sender: str, dispatch: Dispatch) -> Solving[None]:
         slot, strategy = dispatch.slot, self._strategy
         plan: Command | Setpoints = yield from solved(strategy.plan(slot, dispatch.orders))
-        outcome = strategy.track(self._plant, slot, plan, dispatch.signal)
+        if self._absences.opt_outs and isinstance(plan, Command):
+            willing = self._willing(slot, 1)[:, 0]
+            plan = replace(plan, up_kw=plan.up_kw * willing, down_kw=plan.down_kw * willing)
+        signal = np.zeros(len(dispatch.signal)) if dispatch.muted else dispatch.signal
+        outcome = strategy.track(self._plant, slot, plan, signal)
         strategy.observe(slot, outcome, self._measured_c(slot))
         self._record(slot, outcome)
-        strategy.holdings.forget(slot + 1)
-        self.send(sender, Reading(slot, outcome.delivered_uw, outcome.error_kwh, strategy.report()))
+        self.now = slot + 1
+        held_kw = self._held_kw(dispatch) if self.world.market.faults.active else None
+        strategy.holdings.forget(self.now)
+        state = strategy.report()
+        self.send(sender, Reading(slot, outcome.delivered_uw, outcome.error_kwh, state, held_kw))
 
     def on_statement(self, sender: str, statement: Statement) -> None:
         for kind, amount in statement.payments.items():
@@ -78,6 +91,15 @@ class ZoneAgent(Agent):
     def lane_name(self, lane: int) -> str:
         accounts = self._premises.zone_accounts
         return accounts[lane % len(accounts)].decode()
+
+    def _willing(self, start: int, count: int) -> Bools:
+        return self._absences.willing(self.now, self._premises.zone_numbers, start, count)
+
+    def _held_kw(self, dispatch: Dispatch) -> Floats:
+        """What is still held once the zones that opt out from the next slot on have done so."""
+        holdings = self._strategy.holdings
+        holdings.keep_only(self.now, self._willing(self.now, max(holdings.up_kw.end - self.now, 0)))
+        return holdings.held_kw(dispatch.slot, dispatch.muted)
 
     def _measured_c(self, slot: int) -> Floats:
         premises = self._premises

@@ -1,5 +1,6 @@
 """Hosts as Ray actors, with a class for each role. Import this only once Ray is running."""
 
+from collections import defaultdict
 from dataclasses import replace
 from typing import Any
 
@@ -7,30 +8,40 @@ import ray
 from threadpoolctl import threadpool_limits
 
 from ..protocols.errors import InputError, RunError
-from .host import Host, Turn
+from .host import Clock, Host, Turn
+from .nodes import PATIENCE_S, Node, spread, survey
 from .placement import Berth
-from .runtime import Runtime, directory_of, seats_of
+from .runtime import HostLostError, Runtime, directory_of, peak_memory_bytes, seats_of
+
+_ACTOR_BYTES = {"zone": 130e6, "owner": 90e6, "battery": 60e6, "aggregator": 60e6, "tso": 60e6}
+_ZONE_BYTES = 10e3
+"""The least memory of its own that an actor takes, and a zone within it."""
 
 
 class _Actor:
     """Parcels go through the object store, so the driver handles only references to them."""
 
-    def open(self, world: bytes, seats: bytes, directory: bytes) -> None:
+    def ready(self) -> None:
         threadpool_limits(1)
-        self._host = Host(world, seats, directory)
 
-    def turn(self, slot: int, phase: str | None, parcels: list[Any]) -> dict[str, Any]:
-        turn = self._host.turn(slot, phase, ray.get(parcels))
+    def open(self, world: bytes, seats: bytes, directory: bytes, logged: bool) -> None:
+        self._host = Host(world, seats, directory, logged)
+
+    def turn(self, clock: Clock, tick: bool, parcels: list[Any]) -> dict[str, Any]:
+        turn = self._host.turn(clock, tick, ray.get(parcels))
         return vars(replace(turn, parcels={to: ray.put(data) for to, data in turn.parcels.items()}))
 
     def drain(self) -> bytes:
         return self._host.drain()
 
-    def save(self) -> bytes:
-        return self._host.save()
+    def save(self, slot: int) -> bytes:
+        return self._host.save(slot)
 
-    def restore(self, states: bytes) -> None:
-        self._host.restore(states)
+    def restore(self, slot: int, states: bytes) -> None:
+        self._host.restore(slot, states)
+
+    def peak_memory_bytes(self) -> int:
+        return peak_memory_bytes()
 
 
 class TsoActor(_Actor):
@@ -63,32 +74,117 @@ _ACTORS = {
 
 
 class RayRuntime(Runtime):
-    def __init__(self) -> None:
-        self._actors: list[Any] = []
+    """After a failure it can be opened again, and then keeps the actors that have survived."""
 
-    def open(self, world: bytes, berths: list[Berth]) -> None:
+    is_parallel = True
+
+    def __init__(self) -> None:
         # Roles take turns, and an actor that cannot get its CPU would wait for ever: reserve none.
-        classes = {role: ray.remote(num_cpus=0)(actor) for role, actor in _ACTORS.items()}
-        self._actors = [classes[berth.role].remote() for berth in berths]
+        self._classes = {role: ray.remote(num_cpus=0)(actor) for role, actor in _ACTORS.items()}
+        self._nodes: list[Node] = []
+        self._berths: list[Berth] = []
+        self._actors: list[Any] = []
+        self._kinds: list[tuple[str, str]] = []  # the role and the node of each actor
+
+    def nodes(self, workers: int | None) -> list[int]:
+        self._nodes = survey()
+        return spread(self._nodes, workers)
+
+    def open(self, world: bytes, berths: list[Berth], logged: bool = False) -> None:
+        self._nodes = self._nodes or survey()
+        if not self._actors:
+            self._check_memory(berths)
+        survivors = self._survivors()
+        self._berths, self._actors, self._kinds = berths, [], []
+        for berth in berths:
+            node, role = self._nodes[berth.node], berth.role
+            new = self._classes[role].options(scheduling_strategy=node.affinity)
+            spare = survivors[role, node.id]
+            self._actors.append(spare.pop() if spare else new.remote())
+            self._kinds.append((role, node.id))
+        for actor in (actor for spare in survivors.values() for actor in spare):
+            ray.kill(actor)
+        starting = [actor.ready.remote() for actor in self._actors]
         shared, directory = ray.put(world), ray.put(directory_of(berths))
-        self.call(
-            "open",
-            {host: (shared, seats_of(berth), directory) for host, berth in enumerate(berths)},
-        )
+        opening = {
+            host: self._actors[host].open.remote(shared, seats_of(berth), directory, logged)
+            for host, berth in enumerate(berths)
+        }
+        while starting:
+            started, starting = ray.wait(starting, timeout=PATIENCE_S)
+            if not started:
+                raise RunError(
+                    f"Ray has not started {len(starting)} of {len(berths)} actors, and none in the "
+                    f"last {PATIENCE_S:g} s; use fewer workers, or more zones per actor"
+                )
+        self._results(opening)
 
     def call(self, method: str, arguments: dict[int, tuple[Any, ...]]) -> dict[int, Any]:
-        calls = [getattr(self._actors[h], method).remote(*args) for h, args in arguments.items()]
-        try:
-            results = ray.get(calls)
-        except ray.exceptions.RayTaskError as error:
-            if isinstance(error.cause, InputError | RunError):
-                raise error.cause from error
-            raise
-        if method == "turn":
-            results = [Turn(**result) for result in results]
-        return dict(zip(arguments, results, strict=True))
+        results = self._results(
+            {h: getattr(self._actors[h], method).remote(*args) for h, args in arguments.items()}
+        )
+        return {h: Turn(**turn) for h, turn in results.items()} if method == "turn" else results
+
+    def usage(self) -> dict[str, int]:
+        peaks = self.call("peak_memory_bytes", dict.fromkeys(range(len(self._actors)), ()))
+        total = peak_memory_bytes() + sum(peaks.values())
+        return {"actors": len(self._actors), "peak_memory_bytes": total}
 
     def close(self) -> None:
         for actor in self._actors:
             ray.kill(actor)
-        self._actors = []
+        self._actors, self._kinds = [], []
+
+    def _results(self, calls: dict[int, Any]) -> dict[int, Any]:
+        results = {}
+        for host, call in calls.items():
+            try:
+                results[host] = ray.get(call)
+            except ray.exceptions.RayError as error:
+                cause = error.cause if isinstance(error, ray.exceptions.RayTaskError) else error
+                if isinstance(cause, InputError | RunError):
+                    raise cause from error
+                if not isinstance(cause, ray.exceptions.RayError):
+                    raise
+                raise HostLostError(self._loss(host, cause)) from error
+        return results
+
+    def _loss(self, host: int, cause: Exception) -> str:
+        berth = self._berths[host]
+        names = ", ".join(seat.name for seat in berth.seats[:3])
+        more = f" and {len(berth.seats) - 3:,} more" if len(berth.seats) > 3 else ""
+        if isinstance(cause, ray.exceptions.OutOfMemoryError):
+            what = "ran out of memory"
+        elif isinstance(cause, ray.exceptions.ObjectLostError):
+            what = "lost its mail, whose sender has died"
+        else:
+            what = "died"
+        return f"the actor of {names}{more} on node {self._nodes[berth.node].address} {what}"
+
+    def _survivors(self) -> dict[tuple[str, str], list[Any]]:
+        survivors: dict[tuple[str, str], list[Any]] = defaultdict(list)
+        calls = [actor.ready.remote() for actor in self._actors]
+        ray.wait(calls, num_returns=len(calls), timeout=PATIENCE_S / 10)
+        for actor, kind, call in zip(self._actors, self._kinds, calls, strict=True):
+            try:
+                ray.get(call, timeout=0)
+            except ray.exceptions.RayError:
+                ray.kill(actor)
+            else:
+                survivors[kind].append(actor)
+        return survivors
+
+    def _check_memory(self, berths: list[Berth]) -> None:
+        """Ray would start what does not fit, and then kill it again and again."""
+        by_machine: dict[str, list[Berth]] = defaultdict(list)
+        for berth in berths:
+            by_machine[self._nodes[berth.node].address].append(berth)
+        for address, own in by_machine.items():
+            needed = sum(_ACTOR_BYTES[berth.role] + _ZONE_BYTES * berth.zones for berth in own)
+            free = min(node.free_bytes for node in self._nodes if node.address == address)
+            if needed > free:
+                raise InputError(
+                    f"{len(own):,} actors with {sum(berth.zones for berth in own):,} zones need at "
+                    f"least {needed / 1e9:,.1f} GB on node {address}, which has {free / 1e9:,.1f} "
+                    "GB free; use fewer workers, more zones per actor, or more nodes"
+                )

@@ -1,5 +1,6 @@
 """A host holds agents of one role, hands them their mail, and solves their programs in batches."""
 
+import time
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,6 +16,12 @@ from ..protocols import codec
 from ..protocols.errors import InputError, RunError
 from ..protocols.messages import Tick
 from ..protocols.references import resolve
+from .post import Post
+
+LATE = "late"
+"""The phase at the start of a slot in which delayed messages arrive."""
+
+Clock = tuple[int, str, int]  # slot, phase, and the number of the turn within the slot
 
 _AGENTS = {
     "tso": ".agents.tso:Tso",
@@ -26,7 +33,7 @@ _AGENTS = {
 _BATCH_LANES = 128
 """Programs wait for company until they have this many lanes together."""
 
-_Letter = tuple[str, bytes]  # sender and encoded message
+_Letter = tuple[str, bytes, bool]  # sender, encoded message, and whether it was held back
 
 
 @dataclass(frozen=True)
@@ -37,18 +44,21 @@ class Turn:
     waiting: bool  # an agent has set itself a deadline, and needs another turn
     messages: int
     size: int
+    seconds: float  # of the agents' own work, without reading and writing messages
 
 
 class Host:
     """All that goes in or out is msgpack, on every runtime."""
 
-    def __init__(self, world: bytes, seats: bytes, directory: bytes) -> None:
+    def __init__(self, world: bytes, seats: bytes, directory: bytes, logged: bool = False) -> None:
         self._world = World.from_plain(codec.unpack(world))
         self._host_of: dict[str, int] = codec.unpack(directory)
         self._rank = {name: rank for rank, name in enumerate(self._host_of)}
         self._journal = Journal(self._world.grid)
         self._deadlines: dict[str, list[_Letter]] = {}
+        self._post = Post(self._world, self._journal, logged)
         self._slot = 0
+        self._reading_s = 0.0
         self._agents: dict[str, Agent] = {}
         for fields in codec.unpack(seats):
             seat = Seat(**fields)
@@ -56,36 +66,59 @@ class Host:
                 kind = resolve(_AGENTS[seat.role], {})
                 self._agents[seat.name] = kind(seat, self._world, self._journal)
 
-    def turn(self, slot: int, phase: str | None, parcels: list[bytes]) -> Turn:
+    def turn(self, clock: Clock, tick: bool, parcels: list[bytes]) -> Turn:
         """Deliver the parcels in the order of their senders, then deadlines, then a tick."""
-        self._slot = slot
+        post = self._post
+        post.slot, post.phase, post.turn = clock
+        self._slot = post.slot
         inboxes: dict[str, list[_Letter]] = defaultdict(list)
+        if tick and post.phase == LATE:
+            for sender, receiver, data in post.due():
+                inboxes[receiver].append((sender, data, True))
         for parcel in parcels:
             for sender, receiver, data in codec.unpack(parcel):
-                inboxes[receiver].append((sender, data))
+                inboxes[receiver].append((sender, data, False))
         for inbox in inboxes.values():
             inbox.sort(key=lambda letter: self._rank[letter[0]])
         for name, letters in self._deadlines.items():
             inboxes[name] += letters
-        if phase is not None:
-            tick = codec.encode(Tick(phase, slot))
+        if tick and post.phase != LATE:
+            data = codec.encode(Tick(post.phase, post.slot))
             for name in self._agents:
-                inboxes[name].append((name, tick))
+                inboxes[name].append((name, data, False))
         served = [agent for name, agent in self._agents.items() if name in inboxes]
-        self._drive([(agent, _serve(agent, inboxes[agent.name])) for agent in served])
-        return self._collect(served)
+        began, self._reading_s = time.perf_counter(), 0.0
+        self._drive([(agent, self._serve(agent, inboxes[agent.name])) for agent in served])
+        return self._collect(served, time.perf_counter() - began - self._reading_s)
 
     def drain(self) -> bytes:
         """The rows for the result tables since the last call."""
         return codec.pack(self._journal.drain())
 
-    def save(self) -> bytes:
-        """The state of each agent, by name. It is complete between two slots."""
-        return codec.pack({name: agent.save() for name, agent in self._agents.items()})
+    def save(self, slot: int) -> bytes:
+        """The packed state of each agent with its late mail, by name, before a slot."""
+        self._slot, states = slot, {}
+        for name, agent in self._agents.items():
+            with self._blame(name):
+                states[name] = codec.pack([agent.save(), self._post.held.get(name, [])])
+        return codec.pack(states)
 
-    def restore(self, states: bytes) -> None:
-        for name, state in codec.unpack(states).items():
-            self._agents[name].restore(state)
+    def restore(self, slot: int, states: bytes) -> None:
+        self._slot = slot
+        for name, packed in codec.unpack(states).items():
+            with self._blame(name):
+                state, held = codec.unpack(packed)
+                self._agents[name].restore(state)
+            if held:
+                self._post.held[name] = held
+
+    def _serve(self, agent: Agent, inbox: list[_Letter]) -> Solving[None]:
+        for sender, data, late in inbox:
+            began = time.perf_counter()
+            message = self._post.admit(sender, agent.name, codec.decode(data), data, late)
+            self._reading_s += time.perf_counter() - began
+            if message is not None:
+                yield from agent.handle(sender, message)
 
     def _drive(self, work: list[tuple[Agent, Solving[None]]]) -> None:
         ready: list[tuple[Agent, Solving[None], Solution | None]] = [
@@ -114,7 +147,7 @@ class Host:
             name = asking[error.program][0].lane_name(error.lane)
             raise RunError(f"{self._place(name)}: no plan was found: {error.reason}") from error
 
-    def _collect(self, agents: list[Agent]) -> Turn:
+    def _collect(self, agents: list[Agent], seconds: float) -> Turn:
         self._deadlines = defaultdict(list)
         outgoing: dict[int, list[tuple[str, str, bytes]]] = defaultdict(list)
         for agent in agents:
@@ -124,7 +157,7 @@ class Host:
                     with self._blame(agent.name):
                         previous, data = message, codec.encode(message)
                 if receiver == agent.name:
-                    self._deadlines[receiver].append((receiver, data))
+                    self._deadlines[receiver].append((receiver, data, False))
                 else:
                     outgoing[self._host_of[receiver]].append((agent.name, receiver, data))
             agent.outbox.clear()
@@ -134,21 +167,17 @@ class Host:
             waiting=bool(self._deadlines),
             messages=sum(map(len, outgoing.values())),
             size=sum(map(len, parcels.values())),
+            seconds=seconds,
         )
 
     @contextmanager
     def _blame(self, name: str) -> Iterator[None]:
         try:
             yield
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             if isinstance(error, InputError) and not isinstance(error, codec.CodecError):
                 raise InputError(f"{name}: {error}") from error
             raise RunError(f"{self._place(name)}: {type(error).__name__}: {error}") from error
 
     def _place(self, name: str) -> str:
         return f"{name} at {self._world.grid.local(self._slot):%Y-%m-%d %H:%M}"
-
-
-def _serve(agent: Agent, inbox: list[_Letter]) -> Solving[None]:
-    for sender, data in inbox:
-        yield from agent.handle(sender, codec.decode(data))

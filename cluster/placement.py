@@ -1,4 +1,4 @@
-"""Which host holds which agents."""
+"""Which host holds which agents, and on which node."""
 
 import heapq
 from collections import defaultdict
@@ -9,27 +9,55 @@ from ..agents.world import Seat
 
 @dataclass(frozen=True)
 class Berth:
-    """One host. Hosts of one ``worker`` serve the same buildings, and belong on the same node."""
+    """One host."""
 
     role: str
-    worker: int
+    node: int
     seats: list[Seat]
 
+    @property
+    def zones(self) -> int:
+        return sum(map(_zones, self.seats))
 
-def place(seats: list[Seat], workers: int, actor_per_zone_agent: bool) -> list[Berth]:
-    """Give each zone agent to the least loaded worker; its owner and battery follow the first."""
-    loads = [(0, worker) for worker in range(workers)]
+
+def place(
+    seats: list[Seat], workers: int, actor_per_zone_agent: bool, nodes: list[int] | None = None
+) -> list[Berth]:
+    """Deal buildings to nodes, and their zone agents to the node's workers, least loaded first.
+
+    ``nodes`` has the node of each worker. A worker is a zone host and an owner host, which take
+    turns on one core. Batteries are light work, so those of a node share a host.
+    """
+    nodes = nodes or [0] * workers
+    crews: dict[int, list[tuple[int, int]]] = defaultdict(list)  # heaps of load and worker
+    for worker, node in enumerate(nodes):
+        crews[node].append((0, worker))
+    node_loads = [(0.0, node) for node in sorted(crews)]
+    zone_agents: dict[str, list[Seat]] = defaultdict(list)
+    for seat in seats:
+        if seat.role == "zone":
+            zone_agents[seat.above].append(seat)
+
     worker_of: dict[str, int] = {}
-    for seat in seats:
-        is_alone = seat.role == "battery" and seat.above not in worker_of
-        if seat.role == "zone" or is_alone:
-            load, worker = heapq.heappop(loads)
-            heapq.heappush(loads, (load + (1 if is_alone else seat.rows[1] - seat.rows[0]), worker))
+    for owner in (seat for seat in seats if seat.role == "owner"):
+        node_load, node = heapq.heappop(node_loads)
+        for seat in zone_agents[owner.name] or [owner]:
+            size = max(_zones(seat), 1)
+            load, worker = heapq.heappop(crews[node])
+            heapq.heappush(crews[node], (load + size, worker))
+            node_load += size / len(crews[node])
             worker_of[seat.name] = worker
-            worker_of.setdefault(seat.above, worker)
-    hosts: dict[tuple[str, int, str], list[Seat]] = defaultdict(list)
+            worker_of.setdefault(owner.name, worker)
+        heapq.heappush(node_loads, (node_load, node))
+
+    hosts: dict[tuple[str, int, int | str], list[Seat]] = defaultdict(list)
     for seat in seats:
-        worker = worker_of.get(seat.name, worker_of.get(seat.above, 0))
-        apart = seat.name if actor_per_zone_agent and seat.role == "zone" else ""
-        hosts[seat.role, worker, apart].append(seat)
-    return [Berth(role, worker, members) for (role, worker, _), members in hosts.items()]
+        worker = worker_of.get(seat.above if seat.role == "battery" else seat.name, 0)
+        apart = actor_per_zone_agent and seat.role == "zone"
+        which = seat.name if apart else 0 if seat.role == "battery" else worker
+        hosts[seat.role, nodes[worker], which].append(seat)
+    return [Berth(role, node, members) for (role, node, _), members in hosts.items()]
+
+
+def _zones(seat: Seat) -> int:
+    return seat.rows[1] - seat.rows[0] if seat.role == "zone" else 0

@@ -24,6 +24,7 @@ _ENVIRONMENT = {
     # Ray limits only OpenMP, and each actor is meant to take one core.
     **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"),
 }
+_PRIVATE = "flexhive_private"
 _TOKEN = secrets.token_hex(32)
 """Keeps other local users out. Ray caches it for the life of the process."""
 
@@ -50,6 +51,11 @@ def kept_local() -> Iterator[None]:
             yield
 
 
+def is_private() -> bool:
+    """Whether the running Ray is one that `ray_instance` has started."""
+    return _PRIVATE in sys.modules["ray"].cluster_resources()
+
+
 @contextmanager
 def ray_instance(address: str | None, workers: int | None) -> Iterator[None]:
     """Use the caller's Ray, or join ``address``, or start a private one. Leave things as found."""
@@ -73,7 +79,7 @@ def ray_instance(address: str | None, workers: int | None) -> Iterator[None]:
                     include_dashboard=False,
                     num_cpus=workers,
                     num_gpus=0,  # this and the next skip the search for accelerators
-                    resources={"TPU": 0},
+                    resources={"TPU": 0, _PRIVATE: 1},
                     logging_level=logging.ERROR,
                 )
                 yield

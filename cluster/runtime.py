@@ -1,20 +1,40 @@
 """Where hosts live. The inline runtime keeps them in this process."""
 
+import os
+import sys
 from abc import ABC, abstractmethod
+from pathlib import Path
 from typing import Any
 
+import psutil
 from threadpoolctl import threadpool_limits
 
 from ..protocols import codec
+from ..protocols.errors import RunError
 from .host import Host
 from .placement import Berth
+
+
+class HostLostError(RunError):
+    """A host has died. The runtime can be opened again."""
 
 
 class Runtime(ABC):
     """Holds one host per berth. Use it as a context manager, which removes them again."""
 
+    is_parallel = False
+
+    def nodes(self, workers: int | None) -> list[int]:
+        """The node of each worker. Without a number, the runtime chooses how many there are."""
+        return [0] * (workers or 1)
+
+    def usage(self) -> dict[str, int]:
+        """The number of actors, and the sum of their and this process's peaks of memory."""
+        return {"actors": 0, "peak_memory_bytes": peak_memory_bytes()}
+
     @abstractmethod
-    def open(self, world: bytes, berths: list[Berth]) -> None: ...
+    def open(self, world: bytes, berths: list[Berth], logged: bool = False) -> None:
+        """Make fresh hosts, which keep a log of messages if ``logged``."""
 
     @abstractmethod
     def call(self, method: str, arguments: dict[int, tuple[Any, ...]]) -> dict[int, Any]:
@@ -28,6 +48,23 @@ class Runtime(ABC):
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+
+
+def peak_memory_bytes() -> int:
+    """The most resident memory that this process has had."""
+    if sys.platform == "win32":
+        return psutil.Process().memory_info().peak_wset
+    if sys.platform == "linux":
+        # Unlike getrusage, this leaves out what the parent had before this process began.
+        status = Path("/proc/self/status").read_text()
+        return 1024 * int(status.partition("VmHWM:")[2].split()[0])
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
 def directory_of(berths: list[Berth]) -> bytes:
@@ -45,9 +82,9 @@ class InlineRuntime(Runtime):
         self._hosts: list[Host] = []
         self._one_thread = threadpool_limits(1)
 
-    def open(self, world: bytes, berths: list[Berth]) -> None:
+    def open(self, world: bytes, berths: list[Berth], logged: bool = False) -> None:
         directory = directory_of(berths)
-        self._hosts = [Host(world, seats_of(berth), directory) for berth in berths]
+        self._hosts = [Host(world, seats_of(berth), directory, logged) for berth in berths]
 
     def call(self, method: str, arguments: dict[int, tuple[Any, ...]]) -> dict[int, Any]:
         return {host: getattr(self._hosts[host], method)(*args) for host, args in arguments.items()}

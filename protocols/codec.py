@@ -1,4 +1,4 @@
-"""msgpack for messages and plain data: numbers, text, lists, text-keyed dicts and arrays."""
+"""msgpack for messages and plain data: numbers, text, lists, dicts and arrays."""
 
 import math
 from typing import Any, get_args
@@ -74,7 +74,7 @@ def _unpack(data: bytes, depth: int) -> Any:
         parts = _unpack(body, depth + 1)
         return _array(*parts) if code == _ARRAY else _message(*parts)
 
-    return msgpack.unpackb(data, ext_hook=extension)
+    return msgpack.unpackb(data, ext_hook=extension, strict_map_key=False)
 
 
 def _array(dtype_name: str, shape: list[int], data: bytes) -> np.ndarray:

@@ -113,6 +113,7 @@ class Dispatch:
     signal: Floats  # (steps,)
     orders: dict[str, Any] = field(default_factory=dict)  # decided above, without the signal
     request_kw: Floats | None = None  # (steps,), to deliver in place of award × signal
+    muted: bool = False  # the signal was lost on its way: devices hold their baseline
 
 
 @dataclass(frozen=True)
@@ -123,6 +124,9 @@ class Reading:
     delivered_uw: Ints  # (steps,), below the baseline, summed over the rows
     error_kwh: Floats  # (rows,), the integral of |requested − delivered|
     state: dict[str, Any] = field(default_factory=dict)
+    held_kw: Floats | None = None
+    """Under faults, ``(2, rows, slots)``: the up and down reserve that the sender stood ready to
+    deliver in this slot, and that it holds in the slots after it."""
 
 
 @dataclass(frozen=True)

@@ -58,6 +58,11 @@ class Calendar(Stateful):
         values[:, skip : skip + known.shape[1]] = known
         return values
 
+    @property
+    def end(self) -> int:
+        """One past the last slot that is written or forgotten."""
+        return self._first + self._values.shape[1]
+
     def at(self, slot: int) -> Floats:
         return self.read(slot, 1)[:, 0]
 

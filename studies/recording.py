@@ -1,5 +1,6 @@
 """Writes the agents' rows as Parquet tables, a part at a time."""
 
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ..agents.journal import Tables
+from ..cluster.checkpoints import write_whole
 
 _TEXT, _NUMBER = pa.string(), pa.float64()
 _ALWAYS_THERE = {
@@ -38,25 +40,46 @@ def merged(drained: list[Tables], timezone: str) -> dict[str, pa.Table]:
     return tables
 
 
-def write_part(folder: Path, number: int, tables: dict[str, pa.Table]) -> None:
+def write_part(folder: Path, first: int, tables: dict[str, pa.Table]) -> None:
+    """Write the rows that have come up from slot ``first`` on."""
     for name, table in tables.items():
         parts = folder / f"{name}.parquet"
         parts.mkdir(exist_ok=True)
-        # Readers pass over names that start with a dot, so they never see half a file.
-        draft = parts / ".draft"
         text = [field.name for field in table.schema if field.type == _TEXT]
-        pq.write_table(table, draft, use_dictionary=text)
-        draft.replace(parts / f"part-{number:06d}.parquet")
+        sink = pa.BufferOutputStream()
+        pq.write_table(table, sink, use_dictionary=text)
+        write_whole(parts / f"part-{first:06d}.parquet", sink.getvalue())
 
 
-def write_empty_tables(folder: Path, timezone: str) -> None:
+def part_sizes(folder: Path, before: int) -> dict[str, int]:
+    """The bytes in each table's parts from before a slot."""
+    sizes: dict[str, int] = defaultdict(int)
+    for first, path in _parts(folder):
+        if first < before:
+            sizes[path.parent.name] += path.stat().st_size
+    return sizes
+
+
+def discard_parts(folder: Path, first: int) -> None:
+    """Remove what was written from a slot on, since that stretch is simulated again."""
+    stale = [path for start, path in _parts(folder) if start >= first]
+    for path in [*stale, *folder.glob("*.parquet/.*.draft")]:
+        path.unlink()
+
+
+def write_empty_tables(folder: Path, end: int, timezone: str) -> None:
     """Give each standard table that has no rows its columns."""
     empty = {
         name: pa.schema({"time": _time(timezone), **columns}).empty_table()
         for name, columns in _ALWAYS_THERE.items()
         if not any((folder / f"{name}.parquet").glob("part-*"))
     }
-    write_part(folder, 0, empty)
+    write_part(folder, end, empty)
+
+
+def _parts(folder: Path) -> list[tuple[int, Path]]:
+    paths = folder.glob(f"*.parquet/part-{'[0-9]' * 6}.parquet")
+    return [(int(path.stem[5:]), path) for path in paths]
 
 
 def _time(timezone: str) -> pa.DataType:

@@ -1,28 +1,20 @@
 """One run, from a scenario to a folder of results."""
 
-import json
-import math
 import os
-import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Literal
 
-from ..agents.roster import roster
-from ..cluster.engine import Engine
-from ..cluster.placement import place
 from ..cluster.private import ray_instance
-from ..cluster.runtime import InlineRuntime, Runtime
+from ..cluster.runtime import InlineRuntime, Runtime, usable_cores
 from ..protocols.errors import DataWarning, InputError
+from .folders import check_folder, check_inputs, claimed, latest_folder, new_folder
 from .inputs import Inputs, read_inputs
-from .loading import Source, as_toml, load
-from .recording import merged, write_empty_tables, write_part
+from .loading import Source, load
 from .results import Results
-from .summary import add_up, summarise
-
-_PART_SLOTS = 24
+from .simulating import Progress, Simulation
 
 
 def run(
@@ -33,97 +25,66 @@ def run(
     workers: int | None = None,
     address: str | None = None,
     zones_per_actor: int | None = None,
+    resume: bool = False,
     report: bool = True,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> Results:
     """Simulate a scenario, and write its results into ``out``: by default a new folder in `runs`.
 
-    The runtime and its options never change the results. ``progress`` is called with the number
-    of finished slots and the number of all slots.
+    The runtime and its options never change the results. ``resume`` continues the run in ``out``,
+    or else the scenario's latest in `runs`, from its last checkpoint. ``progress`` is called with
+    the number of finished slots and the number of all slots.
     """
     _check_options(runtime, workers, address, zones_per_actor)
     scenario = load(scenario)
-    folder = _free_folder(scenario._source) if out is None else Path(out)
-    _check_folder(folder)
+    folder = Path(out) if out is not None else latest_folder(scenario._source) if resume else None
+    if folder is not None:
+        check_folder(folder, scenario, resume)
     inputs = read_inputs(scenario)
+    _check_faults(inputs)
     for message in inputs.warnings:
         warnings.warn(message, DataWarning, stacklevel=2)
-    _claim(folder, inputs)
-    if workers is None:
-        workers = 1 if runtime == "inline" else len(os.sched_getaffinity(0))
-    with _started(runtime, address, workers) as started:
-        _simulate(inputs, folder, started, workers, zones_per_actor, progress)
-    if report:
-        from .report.run_page import write_run_page
+    folder = folder or new_folder(scenario._source)
+    with claimed(folder, scenario, resume):
+        if (folder / "summary.json").exists():
+            check_inputs(folder, Results(folder).summary["inputs"], inputs)
+        else:
+            simulation = Simulation(inputs, folder, progress)
+            with _started(runtime, address, workers) as started:
+                simulation.finish(started, workers, zones_per_actor)
+        if report and not (folder / "report.html").exists():
+            from .report.run_page import write_run_page
 
-        write_run_page(folder)
+            write_run_page(folder)
     return Results(folder)
 
 
-def simulate(
-    inputs: Inputs, folder: Path, progress: Callable[[int, int], None] | None = None
-) -> None:
+def simulate(inputs: Inputs, folder: Path, progress: Progress | None = None) -> None:
     """Write a run's scenario, tables and summary into an unused folder, all in this process."""
-    _check_folder(folder)
-    _claim(folder, inputs)
-    with InlineRuntime() as inline:
-        _simulate(inputs, folder, inline, 1, None, progress)
-
-
-def _claim(folder: Path, inputs: Inputs) -> None:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        with (folder / "scenario.toml").open("x", encoding="utf-8") as file:
-            file.write(as_toml(inputs.scenario))
-    except OSError as error:
-        raise InputError(f"{folder}: cannot hold the results: {error.strerror}") from None
-
-
-def _simulate(
-    inputs: Inputs,
-    folder: Path,
-    runtime: Runtime,
-    workers: int,
-    zones_per_actor: int | None,
-    progress: Callable[[int, int], None] | None,
-) -> None:
-    world, grid = inputs.world, inputs.world.grid
-    began = time.perf_counter()
-    zones_per_agent = zones_per_actor or max(math.ceil(inputs.scenario.zones / workers), 64)
-    seats = roster(world, inputs.tso_given, zones_per_agent)
-    engine = Engine(runtime, world, place(seats, workers, zones_per_actor is not None))
-    engine.seconds["open"] = time.perf_counter() - began
-    totals: dict[str, float] = {}
-    engine.start()
-    for slot in range(grid.slots):
-        engine.advance(slot)
-        if slot + 1 == grid.slots:
-            engine.end(grid.slots)
-        if (slot + 1) % _PART_SLOTS == 0 or slot + 1 == grid.slots:
-            began = time.perf_counter()
-            tables = merged(engine.drain(), grid.timezone)
-            add_up(totals, tables)
-            write_part(folder, slot // _PART_SLOTS, tables)
-            engine.seconds["write"] += time.perf_counter() - began
-        if progress is not None:
-            progress(slot + 1, grid.slots)
-    write_empty_tables(folder, grid.timezone)
-    timings = {"format": 1, "seconds": engine.seconds, **engine.traffic}
-    (folder / "timings.json").write_text(json.dumps(timings, indent=2) + "\n")
-    (folder / "summary.json").write_text(json.dumps(summarise(totals, inputs), indent=2) + "\n")
+    _check_faults(inputs)
+    with claimed(folder, inputs.scenario, resume=False), InlineRuntime() as inline:
+        Simulation(inputs, folder, progress).finish(inline)
 
 
 @contextmanager
-def _started(runtime: str, address: str | None, workers: int) -> Iterator[Runtime]:
+def _started(runtime: str, address: str | None, workers: int | None) -> Iterator[Runtime]:
     if runtime == "inline":
         with InlineRuntime() as inline:
             yield inline
     else:
-        with ray_instance(address, workers):
+        with ray_instance(address, workers or usable_cores()):
             from ..cluster.actors import RayRuntime
 
             with RayRuntime() as actors:
                 yield actors
+
+
+def _check_faults(inputs: Inputs) -> None:
+    scenario = inputs.scenario
+    try:
+        scenario.faults.check(scenario.buildings)
+    except ValueError as error:
+        raise InputError(f"{scenario._source}: {error}") from None
 
 
 def _check_options(
@@ -136,18 +97,3 @@ def _check_options(
     for name, value in (("workers", workers), ("zones_per_actor", zones_per_actor)):
         if value is not None and value < 1:
             raise InputError(f"{name}: must be at least 1, not {value}")
-
-
-def _free_folder(source: str) -> Path:
-    name, number = Path(source).stem, 1
-    while (folder := Path("runs") / (name if number == 1 else f"{name}-{number}")).exists():
-        number += 1
-    return folder
-
-
-def _check_folder(folder: Path) -> None:
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder}: is a file, not a folder for the results")
-    ours = ("scenario.toml", "summary.json", "timings.json", "report.html", "*.parquet")
-    if taken := next((path for pattern in ours for path in folder.glob(pattern)), None):
-        raise InputError(f"{folder}: already holds a run ({taken.name}); choose another folder")

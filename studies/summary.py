@@ -23,6 +23,14 @@ def role_of(account: str) -> str:
     return "aggregators" if account.startswith("aggregator-") else "owners"
 
 
+def outside_band_k(zones: pa.Table) -> np.ndarray:
+    """How far each row of the zones' table lies outside its comfort band."""
+    room_c, low_c, high_c = (
+        zones[name].to_numpy() for name in ("temperature_c", "comfort_min_c", "comfort_max_c")
+    )
+    return np.maximum(low_c - room_c, 0) + np.maximum(room_c - high_c, 0)
+
+
 def add_up(totals: dict[str, float], tables: dict[str, pa.Table]) -> None:
     """Add one part of the tables to the running ``totals``."""
 
@@ -32,9 +40,7 @@ def add_up(totals: dict[str, float], tables: dict[str, pa.Table]) -> None:
     def column(table: str, name: str) -> np.ndarray:
         return tables[table][name].to_numpy() if table in tables else np.empty(0)
 
-    room_c = column("zones", "temperature_c")
-    outside_k = np.maximum(column("zones", "comfort_min_c") - room_c, 0)
-    outside_k += np.maximum(room_c - column("zones", "comfort_max_c"), 0)
+    outside_k = outside_band_k(tables["zones"]) if "zones" in tables else np.empty(0)
     add("discomfort_kh", outside_k * SLOT_H)
     totals["worst_discomfort_k"] = float(outside_k.max(initial=totals.get("worst_discomfort_k", 0)))
     add("energy_kwh", column("zones", "power_kw") * SLOT_H)

@@ -20,6 +20,7 @@ Changes = Annotated[
 Runtime = Annotated[RuntimeName, typer.Option(help="On Ray, or all in this process.")]
 Workers = Annotated[int | None, typer.Option(help="How many cores to use. By default, all.")]
 Address = Annotated[str | None, typer.Option(metavar="HOST:PORT", help="Join this Ray cluster.")]
+Resume = Annotated[bool, typer.Option("--resume", help="Continue what was interrupted.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 
 

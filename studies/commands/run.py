@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from .options import Address, AsJson, Changes, Runtime, RuntimeName, Workers, progress_bar
+from .options import Address, AsJson, Changes, Resume, Runtime, RuntimeName, Workers, progress_bar
 
 
 def run(
@@ -19,6 +19,7 @@ def run(
     zones_per_actor: Annotated[
         int | None, typer.Option(help="Give every so many zones an actor of their own.")
     ] = None,
+    resume: Resume = False,
     as_json: AsJson = False,
 ) -> None:
     """Simulate a scenario, and write its tables and its report."""
@@ -36,6 +37,7 @@ def run(
             workers=workers,
             address=address,
             zones_per_actor=zones_per_actor,
+            resume=resume,
             progress=progress,
         )
     if as_json:

@@ -1,0 +1,169 @@
+"""Steps a run from its last checkpoint to its end, and goes back there when an actor dies."""
+
+import json
+import logging
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from ..agents.roster import roster
+from ..cluster.checkpoints import Checkpoint, Checkpoints, write_whole
+from ..cluster.engine import Costs, Engine
+from ..cluster.placement import place
+from ..cluster.runtime import HostLostError, Runtime
+from ..protocols.errors import InputError, RunError
+from ..protocols.timegrid import slots_in
+from .coarsening import coarsened
+from .folders import check_inputs
+from .inputs import Inputs
+from .recording import discard_parts, merged, part_sizes, write_empty_tables, write_part
+from .summary import add_up, summarise
+
+Progress = Callable[[int, int], None]
+
+TIMINGS_FORMAT = 1
+_ATTEMPTS = 4
+"""How often the stretch after one checkpoint is tried before the run gives up."""
+_PART_SLOTS = 24
+_PART_ROWS = 250_000
+"""The most slots, and rows of zones, that wait in memory before they are written."""
+_LEAST_ZONES_PER_AGENT = 64
+_log = logging.getLogger("flexhive")
+
+
+class Simulation:
+    """A run in a folder that it has to itself. What cannot be resumed is refused here, at once."""
+
+    def __init__(self, inputs: Inputs, folder: Path, progress: Progress | None = None) -> None:
+        self._inputs, self._folder, self._progress = inputs, folder, progress
+        self._grid, self._output = inputs.world.grid, inputs.scenario.output
+        self._checkpoints = Checkpoints(folder / "checkpoints")
+        self._last = self._checkpoints.latest(self._flaw)
+        self._costs = Costs()
+        self._slot = 0
+
+    def finish(
+        self, runtime: Runtime, workers: int | None = None, zones_per_actor: int | None = None
+    ) -> None:
+        failures, failed_after = 0, -1
+        while True:
+            try:
+                self._attempt(runtime, workers, zones_per_actor)
+            except HostLostError as error:
+                back = self._last.slot if self._last else 0
+                failures, failed_after = failures + 1 if back == failed_after else 1, back
+                what = f"at {self._when(self._slot)}, {error}"
+                if failures == _ATTEMPTS:
+                    raise RunError(f"{what}; giving up after {failures} attempts") from error
+                _log.warning("%s; going on from %s", what, self._when(back))
+                self._costs.counts.update(recoveries=1)
+            else:
+                return
+
+    def _attempt(self, runtime: Runtime, workers: int | None, zones_per_actor: int | None) -> None:
+        inputs, last, slots = self._inputs, self._last, self._grid.slots
+        self._slot = first = last.slot if last else 0
+        with self._timed("open"):
+            nodes = runtime.nodes(workers)
+            usual = max(math.ceil(inputs.scenario.zones / len(nodes)), _LEAST_ZONES_PER_AGENT)
+            # States are stored by agent, so a resumed run must divide its buildings as before.
+            size = last.notes["zones_per_agent"] if last else zones_per_actor or usual
+            seats = roster(inputs.world, inputs.tso_given, size)
+            berths = place(seats, len(nodes), zones_per_actor is not None, nodes)
+            engine = Engine(runtime, inputs.world, berths, self._output.messages, self._costs)
+            if last:
+                engine.restore(first, last.agents)
+        with self._writing("write"):
+            self._checkpoints.discard(after=first)
+            discard_parts(self._folder, first)
+        if not last:
+            engine.start()
+        totals: dict[str, float] = dict(last.notes["totals"]) if last else {}
+        every = slots_in(self._output.checkpoint_every)
+        longest = min(_PART_SLOTS, _PART_ROWS // max(inputs.scenario.zones, 1))
+        for self._slot in range(first, slots):
+            engine.advance(self._slot)
+            done = self._slot + 1
+            if done == slots:
+                engine.end(slots)
+            if done == slots or done % every == 0 or done - first >= longest:
+                self._write_part(engine, first, totals)
+                first = done
+            if done % every == 0 and done < slots:
+                self._save(engine, done, {"zones_per_agent": size, "totals": dict(totals)})
+            if self._progress is not None:
+                self._progress(done, slots)
+        self._conclude(totals, {"workers": len(nodes), "nodes": len(set(nodes)), **runtime.usage()})
+
+    def _write_part(self, engine: Engine, first: int, totals: dict[str, float]) -> None:
+        with self._writing("write"):
+            tables = merged(engine.drain(), self._grid.timezone)
+            add_up(totals, tables)
+            write_part(self._folder, first, coarsened(tables, self._output.detail))
+
+    def _save(self, engine: Engine, slot: int, notes: dict[str, Any]) -> None:
+        with self._writing("checkpoint"):
+            notes |= {
+                "version": metadata.version("flexhive"),
+                "inputs": self._inputs.hashes,
+                "parts": part_sizes(self._folder, slot),
+            }
+            checkpoint = Checkpoint(slot, engine.save(slot), notes)
+            self._checkpoints.write(checkpoint)
+            self._last = checkpoint
+
+    def _conclude(self, totals: dict[str, float], usage: dict[str, int]) -> None:
+        costs = self._costs
+        timings = {
+            "format": TIMINGS_FORMAT,
+            "seconds": costs.seconds,
+            "working_seconds": costs.working,
+            "recoveries": 0,
+            **costs.counts,
+            **usage,
+        }
+        with self._writing("write"):
+            write_empty_tables(self._folder, self._grid.slots, self._grid.timezone)
+            # The summary comes last, since it marks the run as finished.
+            for name, data in (("timings", timings), ("summary", summarise(totals, self._inputs))):
+                text = json.dumps(data, indent=2) + "\n"
+                write_whole(self._folder / f"{name}.json", text.encode())
+            self._checkpoints.discard()
+
+    def _flaw(self, checkpoint: Checkpoint) -> str | None:
+        notes, version = checkpoint.notes, metadata.version("flexhive")
+        if notes["version"] != version:
+            raise InputError(
+                f"{self._folder}: cannot be resumed, since flexhive {notes['version']} began it, "
+                f"and this is {version}"
+            )
+        check_inputs(self._folder, notes["inputs"], self._inputs)
+        sizes = part_sizes(self._folder, checkpoint.slot)
+        for table in sorted(sizes | notes["parts"]):
+            if sizes.get(table) != notes["parts"].get(table):
+                return f"{table} has lost rows that were written before it"
+        return None
+
+    @contextmanager
+    def _timed(self, phase: str) -> Iterator[None]:
+        began = time.perf_counter()
+        yield
+        self._costs.seconds[phase] += time.perf_counter() - began
+
+    @contextmanager
+    def _writing(self, phase: str) -> Iterator[None]:
+        try:
+            with self._timed(phase):
+                yield
+        except OSError as error:
+            raise RunError(
+                f"{self._folder}: cannot be written: {error.strerror or error}; "
+                "mend that, and continue with --resume"
+            ) from error
+
+    def _when(self, slot: int) -> str:
+        return f"{self._grid.local(slot):%Y-%m-%d %H:%M}"
