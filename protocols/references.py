@@ -31,11 +31,13 @@ def resolve(reference: str, files: Mapping[str, str]) -> Any:
     A file's text comes from ``files``, because other nodes do not see the driver's disk.
     """
     place, _, name = reference.rpartition(":")
+    if place.startswith(".") and not file_of(reference):
+        return getattr(importlib.import_module(place, _PACKAGE), name)
     try:
         if file_of(reference):
             module = _module_from(place, files[place])
         else:
-            module = importlib.import_module(place, _PACKAGE)
+            module = importlib.import_module(place)
     except Exception as error:
         raise InputError(f"cannot import {place}: {type(error).__name__}: {error}") from error
     if not hasattr(module, name):

@@ -1,18 +1,18 @@
 """What one more zone costs in a whole inline day, against one solve by cvxpy and ECOS."""
 
+import statistics
 import tempfile
 import time
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from ...planning.baseline import baseline_program
-from ...planning.solver import solve
 from ...protocols.timegrid import SLOTS_PER_DAY
 from ..loading import load
 from ..running import run
 from ..scenario import Scenario, grid_of
-from ._round import zones_of
+from ._programs import draw_zones
+from ._rivals import Cvxpy, split
 
 
 def measure(quick: bool = False) -> dict[str, Any]:
@@ -22,7 +22,7 @@ def measure(quick: bool = False) -> dict[str, Any]:
     with threadpool_limits(1):
         _run_seconds(load(small, {"duration": "1h"}))  # loads the compiled kernels
         small_s, large_s = _run_seconds(small), _run_seconds(large)
-        solve_s = _reference_seconds(small)
+        solve_s = _reference_seconds(2 if quick else 30)
     step_s = (large_s - small_s) / (large.zones - small.zones) / grid_of(small).slots
     return {
         "ratio": solve_s / step_s,
@@ -39,9 +39,11 @@ def _run_seconds(scenario: Scenario) -> float:
         return time.perf_counter() - began
 
 
-def _reference_seconds(scenario: Scenario) -> float:
-    program = baseline_program(zones_of(scenario).leeway(0, SLOTS_PER_DAY))
-    solve(program, "ecos")  # builds the parameterised problem
-    began = time.perf_counter()
-    solve(program, "ecos")
-    return (time.perf_counter() - began) / program.lanes
+def _reference_seconds(count: int) -> float:
+    """The leanest parameterised replan of 96 steps, as in `bench mpc`, once it is compiled."""
+    seconds = []
+    for zone, replan in split(draw_zones(0, count, SLOTS_PER_DAY)):
+        rival = Cvxpy(zone)
+        rival.solve(replan)
+        seconds.append(rival.solve(replan)[1])
+    return statistics.median(seconds)
