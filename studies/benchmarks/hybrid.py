@@ -35,7 +35,7 @@ def measure(quick: bool = False) -> dict[str, Any]:
     """CPU time on one thread, on the programs of the `building-battery` example in closed loop.
 
     ``ratio`` is the speed-up of the whole step, with the forecasts that both solvers need.
-    ``growth`` is a run's time per building in the large pool over that in the small one.
+    ``growth`` is a slot's time per building in the large pool over that in the small one.
     """
     with threadpool_limits(limits=1):
         result = _steps("1h" if quick else "1d")
@@ -44,7 +44,7 @@ def measure(quick: bool = False) -> dict[str, Any]:
         seconds = [_run(span | {"buildings.0.count": count}) for count in counts]
     return result | {
         "buildings": counts,
-        "run_seconds": seconds,
+        "seconds_per_slot": seconds,
         "growth": seconds[1] / counts[1] / (seconds[0] / counts[0]),
     }
 
@@ -79,8 +79,14 @@ def _steps(duration: str) -> dict[str, Any]:
 
 
 def _run(changes: dict[str, Any]) -> float:
-    scenario = load("building-battery", changes)
+    """The CPU time per slot, after the first slot with its bid."""
+    scenario, times = load("building-battery", changes), []
     with tempfile.TemporaryDirectory() as folder:
-        start = time.process_time()
-        run(scenario, folder, runtime="inline", report=False)
-        return time.process_time() - start
+        run(
+            scenario,
+            folder,
+            runtime="inline",
+            report=False,
+            progress=lambda *_: times.append(time.process_time()),
+        )
+    return float(np.median(np.diff(times)))

@@ -44,17 +44,17 @@ def measure(
     quick: bool = False, regd: str | None = None, rega: str | None = None, afrr: str | None = None
 ) -> dict[str, Any]:
     """``regd`` holds PJM's RegD of 16 and 17 July 2020, ``rega`` two equal stretches of RegA, and
-    ``afrr`` a day of the German aFRR setpoint with its share of the capacity as `AGC_delta`."""
+    ``afrr`` a day of the German aFRR setpoint in MW, of which 1,000 count as all reserve."""
     swiss = _generated(28 + (4 if quick else 100), "forecast").means
-    real = {"regd": (regd, None), "rega": (rega, None), "afrr": (afrr, "AGC_delta")}
+    real = {"regd": (regd, None), "rega": (rega, None), "afrr": (afrr, 1000.0)}
     return {
         "comparison": _comparison({"duration": "2h", "start_time": "12:00"} if quick else {}),
         "failures": _synthetic_failures(quick),
         "regd": _SKIPPED if regd is None else _on_regd(regd, quick),
         "predictors": {"swiss": _errors(swiss[:28], swiss[28:])}
         | {
-            name: _SKIPPED if path is None else _errors(*_halves(path, column))
-            for name, (path, column) in real.items()
+            name: _SKIPPED if path is None else _errors(*_halves(path, scale))
+            for name, (path, scale) in real.items()
         },
     }
 
@@ -179,9 +179,9 @@ def _generated(days: int, name: str) -> History:
     return History(synthetic_signal("swiss", np.arange(days * SLOTS_PER_DAY), 4, 1, name), 4)
 
 
-def _halves(path: str, column: str | None) -> tuple[Floats, Floats]:
+def _halves(path: str, scale: float | None) -> tuple[Floats, Floats]:
     """The means of a file's whole slots: the first half to learn from and the second to test on."""
-    series = read_signal(SignalFile(file=path, column=column)).series
+    series = read_signal(SignalFile(file=path, scale=scale)).series
     values, steps = series.values["signal"], SLOT_S // series.step_s
     means = values[: len(values) // steps * steps].reshape(-1, steps).mean(axis=1)
     means = means[~np.isnan(means)]
