@@ -69,6 +69,8 @@ class Rig(NamedTuple):
     loop_s: float
     coil_s: float
     fan_s: float
+    ramp_s: float
+    stroke_s: float
     outdoor_c: float
     outdoor_humidity: float
     moisture_kg_s: float
@@ -159,6 +161,8 @@ def advance(
     load_pipe, water_pipe = pipes[0], pipes[1]
     fan_lag, coil_lag = -math.expm1(-dt / rig.fan_s), -math.expm1(-dt / rig.coil_s)
     chiller_lag = -math.expm1(-dt / rig.lag_s)
+    ramp_kw = rig.capacity_kw * dt / max(rig.ramp_s, dt)
+    stroke = dt / max(rig.stroke_s, dt)
     water_kw_k = rig.capacity_kw / WATER_RISE_K
     span_kg_s = flow_plan[:, 3].sum()
     can_rise = can_fall = True
@@ -197,6 +201,8 @@ def advance(
             least, most, most_heat = limits[z, 0], limits[z, 1], limits[z, 2]
             if loops.thermostats:
                 push = most * (room_c[z] - setpoints[z, 1] - room_k) / THERMOSTAT_BAND_K
+                if boxes[z, HEAT_INTEGRAL] > 0 and math.isnan(heat_plan[z, 0]):
+                    push = min(push, 0.0)  # more air only once reheat has stopped, and vice versa
                 integral = boxes[z, COOL_INTEGRAL] + push * (dt / _THERMOSTAT_INTEGRAL_S)
                 boxes[z, COOL_INTEGRAL] = integral = min(max(integral, least), most)
                 wanted = integral + push
@@ -205,12 +211,15 @@ def advance(
             if loops.thermostats or flow_plan[z, 3] > 0:
                 can_rise |= wanted < most
                 can_fall |= wanted > least
-            flow = boxes[z, FLOW] + fan_lag * (min(max(wanted, least), most) - boxes[z, FLOW])
+            change = fan_lag * (min(max(wanted, least), most) - boxes[z, FLOW])
+            flow = boxes[z, FLOW] + min(max(change, -stroke * most), stroke * most)
             boxes[z, FLOW] = flow = flow if flow > _TINY else 0.0
             flow_kg_s += flow
             weighted_c += (flow + _TINY) * room_c[z]
             if math.isnan(heat_plan[z, 0]):
                 push = most_heat * (setpoints[z, 0] - room_c[z]) / THERMOSTAT_BAND_K
+                if boxes[z, COOL_INTEGRAL] > least:
+                    push = min(push, 0.0)
                 integral = boxes[z, HEAT_INTEGRAL] + push * (dt / _THERMOSTAT_INTEGRAL_S)
                 boxes[z, HEAT_INTEGRAL] = integral = min(max(integral, 0.0), most_heat)
                 wanted = integral + push
@@ -245,8 +254,8 @@ def advance(
         # The chiller cools what comes back to its setpoint, as far as it can.
         demand_kw = water_kw_k * (plant[RETURN_C] - rig.water_c - water_k)
         trouble[0] += water_k >= 0 and demand_kw > rig.capacity_kw + water_kw_k
-        made_kw = plant[CHILLER_KW]
-        made_kw += chiller_lag * (min(max(demand_kw, 0.0), rig.capacity_kw) - made_kw)
+        change = chiller_lag * (min(max(demand_kw, 0.0), rig.capacity_kw) - plant[CHILLER_KW])
+        made_kw = plant[CHILLER_KW] + min(max(change, -ramp_kw), ramp_kw)
         plant[CHILLER_KW] = made_kw = made_kw if made_kw > _TINY else 0.0
         warming_kw = _delayed(load_pipe, step, coil_kw) - made_kw
         plant[RETURN_C] += dt * warming_kw / (water_kw_k * rig.loop_s)

@@ -19,6 +19,7 @@ from .settings import ChillerSettings
 
 _FOLLOWING_GAIN_K = 15.0
 _LEAST_SLOPE = 0.2  # of the mean one; keeps the loop's gain finite where power hardly responds
+_MOST_HUMID_START = 0.01
 _REPORTED_S = 60
 
 
@@ -200,7 +201,7 @@ class ChillerPlant(Plant):
         self._boxes[:, kernel.REHEAT] = reheat_kw
         self._plant[:] = (
             settings.supply_air_c,
-            min(design.humidity(flow, at).item(), at.outdoor_humidity.item()),
+            min(design.humidity(flow, at).item(), _MOST_HUMID_START),
             0.8,
             load_kw,
             settings.water_c + WATER_RISE_K * load_kw / design.capacity_kw,

@@ -48,6 +48,10 @@ class ChillerSettings(Settings):
     """The time constant of the cooling coil and the reheat coils."""
     fan_s: float = Field(10.0, ge=4, le=600)
     """The time constant with which airflow follows its setpoint."""
+    ramp_s: float = Field(600.0, ge=0, le=7200)
+    """The least time in which the chiller goes from no load to full load, or back."""
+    stroke_s: float = Field(120.0, ge=0, le=1800)
+    """The least time in which a zone's airflow goes from none to full, or back."""
 
     @model_validator(mode="after")
     def _possible(self) -> Self:
