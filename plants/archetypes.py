@@ -22,6 +22,8 @@ ARCHETYPES = {
 }
 """Each is ``build(settings, count, copy, random) -> Zones``, for copy ``copy`` of a building."""
 
+_EXTENSIVE = ("_kw", "_kw_k", "_m2", "_kg", "_kg_s")
+
 
 def _rising(pair: tuple[float, float]) -> tuple[float, float]:
     if pair[0] >= pair[1]:
@@ -103,7 +105,7 @@ def build_zones(
 def _as_stated(zones: Zones, settings: ZoneSettings) -> Zones:
     count = len(zones)
     if settings.each:
-        zones = _resized(zones, settings.each)
+        zones = _own_sizes(zones, settings.each)
     changed = {name: np.array([value] * count) for name, value in _stated(settings).items()}
     for row, values in enumerate((settings.each or [])[:count]):
         for name, value in _stated(values, settings).items():
@@ -130,23 +132,29 @@ def _stated(values: ZoneValues, shared: ZoneValues | None = None) -> dict[str, A
     return {name: value for name, value in stated.items() if value is not None}
 
 
-def _resized(zones: Zones, each: list[ZoneValues]) -> Zones:
+def resized(zones: Zones, area_m2: Floats) -> Zones:
+    """The same zones at other floor areas. Whatever is in kW, m² or kg grows in proportion."""
+    size = area_m2 / zones.area_m2
+    gain = zones.model.gain / size[:, None, None]
+    gain[..., OUTDOOR] = zones.model.gain[..., OUTDOOR]
+    grown = {
+        name: (values.T * size).T
+        for name, values in vars(zones).items()
+        if name.endswith(_EXTENSIVE)
+    }
+    return replace(zones, **grown | {"area_m2": area_m2}, model=replace(zones.model, gain=gain))
+
+
+def _own_sizes(zones: Zones, each: list[ZoneValues]) -> Zones:
     """The zones at their own floor areas, with equipment that gives as much heat at its own COP."""
 
     def own(name: str) -> Floats:
         stated = np.resize([getattr(values, name) or np.nan for values in each], len(zones))
         return np.where(np.isnan(stated), getattr(zones, name), stated)
 
-    size = own("area_m2") / zones.area_m2
-    gain = zones.model.gain / size[:, None, None]
-    gain[..., OUTDOOR] = zones.model.gain[..., OUTDOOR]
+    zones = resized(zones, own("area_m2"))
     return replace(
         zones,
-        model=replace(zones.model, gain=gain),
-        area_m2=own("area_m2"),
-        heat_max_kw=zones.heat_max_kw * size * (zones.heating_cop / own("heating_cop")),
-        cool_max_kw=zones.cool_max_kw * size * (zones.cooling_cop / own("cooling_cop")),
-        aperture_m2=zones.aperture_m2 * size[:, None],
-        occupied_gain_kw=zones.occupied_gain_kw * size,
-        vacant_gain_kw=zones.vacant_gain_kw * size,
+        heat_max_kw=zones.heat_max_kw * (zones.heating_cop / own("heating_cop")),
+        cool_max_kw=zones.cool_max_kw * (zones.cooling_cop / own("cooling_cop")),
     )

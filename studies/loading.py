@@ -2,6 +2,7 @@
 
 import copy
 import os
+import re
 import tomllib
 from collections.abc import Callable, Mapping
 from importlib import resources
@@ -15,14 +16,31 @@ from ..protocols.references import file_of
 from ..protocols.settings import suggestion
 from ..protocols.timegrid import SLOTS_PER_HOUR
 from ..series.text import read_text
-from .scenario import Scenario
+from .scenario import PortfolioSource, Scenario
 from .validation import validated
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 
+MAX_FILE_BYTES = 128 * 2**20
+"""Room for the scenario that a run writes for the largest portfolio."""
+
 _PATH_KEYS = ("file", "model", "portfolio")
 _CODE_KEYS = ("strategy", "plant", "scorer", "bidding")
 _ORIGINS = ("file", "builtin", "synthetic", "constant", "daily")
+_SERIES = ("weather", "signal", "prices")
+_DEEPEST = 32
+_KEY_PART = r"""[\w-]++|"(?:[^"\\\n]|\\.){0,200}+"|'[^'\n]{0,200}+'"""
+_LONG_KEY = re.compile(rf"(?:\.[ \t]*+(?:{_KEY_PART})[ \t]*+){{{_DEEPEST}}}")
+_HINTS = {
+    r"\\": "write a Windows path with / or in 'single quotes'",
+    "[“”„‘’]": 'use straight quotes (")',
+    "[\xa0\u200b]": "the line holds a space that is not a plain one",
+    r"= *-?\d+,\d": "write decimals with a point",
+    r"= *(True|False|TRUE|FALSE)": "write true and false in lower case",
+    r"= *\d\d:\d\d *(#|$)": "write a time with its seconds, as in 08:00:00",
+    r"= *\d{1,9}[./]\d\d?[./]\d": "write a date as 2024-03-31",
+    r"= *(?!true|false)\d{0,9}[A-Za-z]": "text needs quotes",
+}
 
 
 def examples() -> dict[str, str]:
@@ -38,42 +56,105 @@ def examples() -> dict[str, str]:
 def load(source: Source, changes: Mapping[str, Any] | None = None) -> Scenario:
     """A scenario from a TOML file, a built-in example's name, a dict or another scenario.
 
-    ``changes`` maps dotted keys to values, such as ``{"buildings.0.zones": 500}``. Paths in a file
-    are relative to it. Paths in ``changes`` are looked for in the working folder first.
+    ``changes`` maps dotted keys to values, such as ``{"buildings.0.zones": 500}``, where ``*``
+    stands for every building. Paths in a file are relative to it. Paths in ``changes`` are looked
+    for in the working folder first.
     """
+    listed = 0
     if isinstance(source, Scenario):
         name, keys, folder = source._source, source.model_dump(exclude_unset=True), Path()
+        if listed := source._listed:
+            table = source.portfolio
+            is_table = isinstance(table, PortfolioSource)
+            keys["portfolio"] = table.model_dump(exclude_unset=True) if is_table else table
     elif isinstance(source, Mapping):
-        name, keys, folder = "scenario", copy.deepcopy(dict(source)), Path()
+        name, keys, folder = "scenario", _shallow(dict(source), "scenario"), Path()
     else:
         name, keys, folder = read_toml(source)
     if "vary" in keys or "scenario" in keys:
         raise InputError(f"{name}: this is a study, not a scenario; run it with `flexhive sweep`")
     keys = with_paths(keys, lambda path: folder / path)
-    stated = copy.deepcopy(keys)
-    for key, value in (changes or {}).items():
+    stated = {key: copy.deepcopy(keys[key]) for key in _SERIES if key in keys}
+
+    def apply(key: str, value: Any) -> None:
         last = key.rpartition(".")[2]
-        value = with_paths({last: value}, lambda path: path if path.exists() else folder / path)
+        given = _shallow({last: value}, name)
+        value = with_paths(given, lambda path: path if os.path.lexists(path) else folder / path)
         _change(keys, stated, key, value[last], name)
+
+    # The table is read before the other changes, so that they reach its buildings too.
+    later = dict(changes or {})
+    for key in [key for key in later if key.partition(".")[0] == "portfolio"]:
+        if listed:
+            keys["buildings"], listed = keys["buildings"][:-listed], 0
+        if key != "portfolio" and isinstance(keys.get("portfolio"), str):
+            keys["portfolio"] = {"file": keys["portfolio"]}
+        apply(key, later.pop(key))
+    if "buildings" in later:
+        rows = keys["buildings"][-listed:] if listed else []
+        apply("buildings", later.pop("buildings"))
+        if isinstance(keys["buildings"], list):
+            keys["buildings"] += rows
+    listed = listed or _add_portfolio(keys, name)
+    for key, value in later.items():
+        apply(key, value)
     scenario = validated(Scenario, keys, name)
-    scenario._source = name
+    scenario._source, scenario._listed = name, listed
     return scenario
+
+
+def _add_portfolio(keys: dict[str, Any], name: str) -> int:
+    """Put the table's buildings after the scenario's own, and count them."""
+    if keys.get("portfolio") is None or not isinstance(keys.get("buildings", []), list):
+        return 0
+    from .portfolio import read_portfolio
+
+    source = validated(Scenario, {"portfolio": keys["portfolio"]}, name).portfolio
+    options = source if isinstance(source, PortfolioSource) else PortfolioSource(file=str(source))
+    rows = with_paths(
+        read_portfolio(options.file, options), lambda path: Path(options.file).parent / path
+    )
+    keys["buildings"] = [*keys.get("buildings", []), *rows]
+    return len(rows)
 
 
 def read_toml(source: str | os.PathLike[str]) -> tuple[str, dict[str, Any], Path]:
     """The name for messages, the keys, and the folder that paths are relative to."""
     path, name = Path(source), os.fspath(source)
-    if not path.is_file() and name in examples():
+    if not os.path.isfile(path) and name in examples():  # noqa: PTH113, never raises
         text, folder = examples()[name], Path()
-    elif not path.exists() and not path.suffix:
-        raise InputError(f"{name}: no such file or example; {suggestion(name, examples())}")
+    elif not os.path.lexists(path) and not path.suffix:
+        raise InputError(f"{name[:200]}: no such file or example; {suggestion(name, examples())}")
     else:
-        text, folder = read_text(path), path.parent
+        text, folder = read_text(path, MAX_FILE_BYTES), path.parent
     try:
-        return name, tomllib.loads(text), folder
+        keys = _shallow(_parsed(text), name)
+    except InputError:
+        raise
     except (ValueError, RecursionError) as error:
-        hint = "; write a Windows path with / or in 'single quotes'" if "\\" in text else ""
-        raise InputError(f"{name}: not valid TOML: {error}{hint}") from None
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1] if place else ""
+        hint = next((f"; {hint}" for sign, hint in _HINTS.items() if re.search(sign, line)), "")
+        raise InputError(f"{name}: not valid TOML: {str(error)[-200:]}{hint}") from None
+    return name, keys, folder
+
+
+def _parsed(text: str) -> dict[str, Any]:
+    # The parser's time and memory grow with the square of the number of dots in a key.
+    if _LONG_KEY.search(text):
+        raise ValueError(f"a key has more than {_DEEPEST} parts")
+    return tomllib.loads(text)
+
+
+def _shallow(keys: dict[str, Any], name: str) -> dict[str, Any]:
+    """The keys, once they are known not to be nested so deep that walking them would fail."""
+    level: list[Any] = [keys]
+    for _ in range(_DEEPEST):
+        inner = (v for held in level for v in (held.values() if isinstance(held, dict) else held))
+        level = list({id(v): v for v in inner if isinstance(v, dict | list | tuple)}.values())
+    if level:
+        raise InputError(f"{name}: tables and lists are nested more than {_DEEPEST} deep")
+    return keys
 
 
 def parse_changes(assignments: list[str]) -> dict[str, Any]:
@@ -84,7 +165,7 @@ def parse_changes(assignments: list[str]) -> dict[str, Any]:
         if not equals or not key.strip():
             raise InputError(f"--set {assignment}: expected KEY=VALUE, such as days=2")
         try:
-            changes[key.strip()] = tomllib.loads(f"value = {text}")["value"]
+            changes[key.strip()] = _parsed(f"value = {text}")["value"]
         except (ValueError, RecursionError):
             changes[key.strip()] = text.strip()
     return changes
@@ -95,7 +176,12 @@ def as_toml(scenario: Scenario) -> str:
     keys = scenario.model_dump(exclude_none=True)
     hours, rest = divmod(window := scenario.product.window_slots, SLOTS_PER_HOUR)
     keys["product"].setdefault("window", f"{15 * window}min" if rest else f"{hours}h")
-    return tomli_w.dumps({"format": keys.pop("format"), **keys})
+    text = tomli_w.dumps({"format": keys.pop("format"), **keys})
+    if scenario._listed:
+        return (
+            f"# The last {scenario._listed} buildings are from {scenario.portfolio_file!r}.\n{text}"
+        )
+    return text
 
 
 def with_paths(keys: Any, locate: Callable[[Path], Path], key: str = "") -> Any:
@@ -120,20 +206,27 @@ def named_files(scenario: Scenario) -> list[str]:
         paths.append(str(path))
         return path
 
-    with_paths(scenario.model_dump(exclude_none=True), note)
+    with_paths(scenario.model_dump(exclude_none=True) | {"file": scenario.portfolio_file}, note)
     return list(dict.fromkeys(paths))
 
 
 def _change(keys: dict[str, Any], stated: dict[str, Any], key: str, value: Any, name: str) -> None:
     *parents, last = parts = key.split(".")
+    if len(parts) > _DEEPEST:
+        raise InputError(f"{name}: {key[:50]}…: a key has more than {_DEEPEST} parts")
     if parts[0] == "buildings" and parents:
-        keys.setdefault("buildings", [{}])
+        buildings = keys.setdefault("buildings", [{}])
+        if parts[1] == "*" and isinstance(buildings, list):
+            for index in range(len(buildings)):
+                each = key.replace("*", str(index), 1)
+                _change(keys, stated, each, copy.deepcopy(value), name)
+            return
     table: Any = keys
     before: Any = stated
     for depth, part in enumerate(parts):
         place: str | int = part
         if isinstance(table, list):
-            if not part.isdecimal() or int(part) >= len(table):
+            if not part.isdecimal() or len(part) > 9 or int(part) >= len(table):
                 where = ".".join(parts[:depth])
                 raise InputError(f"{name}: {key}: {where} has entries 0 to {len(table) - 1}")
             place = int(part)
@@ -147,7 +240,7 @@ def _change(keys: dict[str, Any], stated: dict[str, Any], key: str, value: Any, 
     else:
         return
     # A new origin for a series makes the file's keys for the old one meaningless.
-    is_series = parts[0] in ("weather", "signal", "prices") and isinstance(before, dict)
+    is_series = parts[0] in _SERIES and isinstance(before, dict)
     if is_series and last in _ORIGINS and last not in before:
         for old in [old for old in before if table.get(old) == before[old]]:
             del table[old]

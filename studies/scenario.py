@@ -6,11 +6,11 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
-from ..agents.parties import MAX_BUILDINGS, MAX_ZONES, Market
+from ..agents.parties import MAX_BUILDINGS, MAX_ZONES, Building, Market
 from ..market.rules import Rule
 from ..protocols.settings import Duration, Settings, suggestion
 from ..protocols.timegrid import SLOT_S, TimeGrid, slots_in
-from ..series.sources import PriceSource, SignalSource, WeatherSource
+from ..series.sources import PriceSource, ReadOptions, SignalSource, WeatherSource
 from .output import Output
 
 SCENARIO_FORMAT = 1
@@ -26,6 +26,13 @@ class Prices(Settings):
     """Per MWh."""
     capacity: _Price | PriceSource = 140.0
     """The TSO's posted price of reserve, per MW and hour."""
+
+
+class PortfolioSource(ReadOptions):
+    """A portfolio whose file leaves something open, such as its sheet."""
+
+    file: str = Field(min_length=1)
+    """A CSV, gzip, zip, xlsx or Parquet file, relative to the scenario."""
 
 
 class Scenario(Market):
@@ -47,8 +54,14 @@ class Scenario(Market):
     signal: SignalSource = SignalSource()
     prices: Prices = Prices()
     output: Output = Output()
+    # `buildings` holds the table's rows once it is loaded, so a dump must not name it again.
+    portfolio: Annotated[str, Field(min_length=1)] | PortfolioSource | None = Field(
+        None, exclude=True
+    )
+    """A table with a row per building or per zone. Its buildings follow those of `buildings`."""
 
     _source: str = PrivateAttr("scenario")
+    _listed: int = PrivateAttr(0)  # how many of the last buildings came from the portfolio
 
     @model_validator(mode="before")
     @classmethod
@@ -109,12 +122,14 @@ class Scenario(Market):
         names: set[str] = set()
         for index, building in enumerate(self.buildings):
             place = f"buildings.{index}"
-            own = {building.name, *(building.name_of(copy) for copy in range(building.count))}
+            own = names_of(building)
             if own & names:
                 raise ValueError(f"{place}.name: {min(own & names)!r} is used twice")
             names |= own
             if building.zones == 0 and building.battery is None:
                 raise ValueError(f"{place}.zones: a building without a battery needs a zone")
+            if len(building.zone.each or ()) > building.zones:
+                raise ValueError(f"{place}.zone.each: more tables than the {building.zones} zones")
             if (building.aggregator or 0) > self.aggregator.count:
                 raise ValueError(f"{place}.aggregator: aggregator.count is {self.aggregator.count}")
         return self
@@ -122,6 +137,16 @@ class Scenario(Market):
     @property
     def zones(self) -> int:
         return sum(building.count * building.zones for building in self.buildings)
+
+    @property
+    def portfolio_file(self) -> str | None:
+        source = self.portfolio
+        return source.file if isinstance(source, PortfolioSource) else source
+
+
+def names_of(building: Building) -> set[str]:
+    """The names that a building and its copies take up."""
+    return {building.name, *(building.name_of(copy) for copy in range(building.count))}
 
 
 def grid_of(scenario: Scenario) -> TimeGrid:

@@ -89,11 +89,12 @@ class Dynamics:
             area = np.append(0, np.cumsum(np.abs(pulse)))
             moving = np.flatnonzero(pulse)
             turns = moving[1:][np.diff(np.sign(pulse[moving])) != 0]
+            reach_s = np.linspace(0, speed * SLOT_S, 33)[1:, None]
             before, after = (
-                np.abs(np.interp(_TIMES_S[turns] + reach_s, _TIMES_S, area) - area[turns])
-                for reach_s in (-speed * SLOT_S, speed * SLOT_S)
+                np.abs(np.interp(_TIMES_S[turns] + side_s, _TIMES_S, area) - area[turns])
+                for side_s in (-reach_s, reach_s[::-1])
             )
-            worst = max(worst, 2 * float(np.minimum(before, after).sum()))
+            worst = max(worst, 2 * float(np.minimum(before, after).max(axis=0).sum()))
         return worst
 
     def _weights(self, driver: int) -> Floats:

@@ -7,12 +7,12 @@ import numpy as np
 
 from ...protocols.errors import InputError
 from ...series.conditions import ROOF
-from ..archetypes import Builder, ZoneSettings
+from ..archetypes import Builder, ZoneSettings, resized
 from ..room import LOSS_KW_K_M2, design_kw
 from ..thermal import HEAT, OUTDOOR, ThermalModel
 from ..zones import Zones
 from .dynamics import UNSEEN_LIMIT_K
-from .stored import ZoneModel, read_zone_model
+from .stored import ZoneModel, read_model
 
 _MOST_DRAW = 2.0  # standard deviations
 
@@ -40,7 +40,7 @@ def measured_zones(
     area_m2 = zones.area_m2.copy()
     if copy == 0:
         draws[:1], area_m2[:1] = 0, typical_m2
-    size = area_m2 / own_m2
+    zones, size = resized(zones, area_m2), area_m2 / own_m2
     capacity, conductance, aperture, gains = np.exp(draws * settings.variation).T
     gain = modal.gain / (size * capacity)[:, None, None]
     gain[..., OUTDOOR] *= (size * conductance)[:, None]
@@ -54,19 +54,16 @@ def measured_zones(
             sensor=modal.sensor.repeat(count, axis=0),
             uniform=modal.uniform.repeat(count, axis=0),
         ),
-        area_m2=area_m2,
         aperture_m2=aperture_m2,
         occupied_gain_kw=fitted.occupied_gain_kw * size * gains,
         vacant_gain_kw=fitted.vacant_gain_kw * size * gains,
     )
-    if fitted.cop is not None:
-        for name, peak_kw in (
-            ("heating_cop", fitted.heat_peak_kw),
-            ("cooling_cop", fitted.cool_peak_kw),
-        ):
-            if peak_kw and getattr(settings, name) is None:
-                constant = {name: np.full(count, fitted.cop), "cop_slope": np.zeros(count)}
-                zones = replace(zones, **constant)
+    peaks_kw = {"heating_cop": fitted.heat_peak_kw, "cooling_cop": fitted.cool_peak_kw}
+    for name, peak_kw in peaks_kw.items():
+        if (stated := getattr(settings, name)) is not None:
+            zones = replace(zones, **{name: np.full(count, stated)})
+        elif peak_kw and fitted.cop is not None:
+            zones = replace(zones, **{name: np.full(count, fitted.cop)}, cop_slope=np.zeros(count))
 
     heating_cop, cooling_cop = zones.cops(np.array([fitted.coldest_c, fitted.hottest_c]))
     heat_kw, cool_kw = design_kw(
@@ -102,13 +99,14 @@ def check_guarantee(path: str, text: str, zones: Zones, variation: float) -> Non
     if unseen_k > UNSEEN_LIMIT_K:
         raise InputError(
             f"{path}: the model's response to heat changes sign within a slot, so a signal could "
-            f"take a zone up to {unseen_k:.2g} K beyond its envelope; fit one with `--kind rc`"
+            f"take a zone up to {unseen_k:.2g} K beyond its envelope; fit one with `--kind rc`, "
+            "or lower `variation` or the ratings"
         )
 
 
 @lru_cache(maxsize=64)
 def _usable(path: str, text: str) -> ZoneModel:
-    fitted = read_zone_model(path, text)
+    fitted = read_model(ZoneModel, path, text)
     if cause := fitted.dynamics.refusal():
         raise InputError(f"{path}: no zone can have this model: {cause}; fit one with `--kind rc`")
     return fitted

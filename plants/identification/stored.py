@@ -2,13 +2,14 @@
 
 import json
 from functools import cached_property
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 import numpy as np
 from pydantic import Field, ValidationError, model_validator
 
 from ...protocols.errors import InputError
 from ...protocols.settings import Settings
+from ..load_forecast import LoadModel
 from ..thermal import DRIVERS
 from .dynamics import Dynamics
 
@@ -50,8 +51,33 @@ class ZoneModel(Settings):
         return Dynamics(np.array(self.a), np.array(self.b), np.array(self.c))
 
 
-def model_keys(path: str, text: str, kind: str) -> dict[str, Any]:
-    """The keys of a model file, once it is known to be of this kind and of a known format."""
+class MeterModel(Settings):
+    """A building's electric load. The lists are those of `LoadModel`."""
+
+    format: Literal[1] = MODEL_FORMAT
+    kind: Literal["meter"] = "meter"
+    level_kw: Annotated[list[_Entry], Field(min_length=1)]
+    knots_c: Annotated[list[_Entry], Field(min_length=2, max_length=100)]
+    slope_kw_k: list[_Entry]
+    report: dict[str, Any] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _segments_agree(self) -> Self:
+        if len(self.slope_kw_k) != len(self.knots_c) - 1 or self.knots_c != sorted(self.knots_c):
+            raise ValueError("knots_c must rise, and have one entry more than slope_kw_k")
+        return self
+
+    @property
+    def regression(self) -> LoadModel:
+        return LoadModel(*map(np.array, (self.level_kw, self.knots_c, self.slope_kw_k)))
+
+
+_Stored = TypeVar("_Stored", ZoneModel, MeterModel)
+
+
+def read_model(model: type[_Stored], path: str, text: str) -> _Stored:
+    """The model in a file's text, which must be of this kind and of a known format."""
+    kind = model.model_fields["kind"].default
     try:
         keys = json.loads(text)
     except (ValueError, RecursionError) as error:
@@ -65,12 +91,8 @@ def model_keys(path: str, text: str, kind: str) -> dict[str, Any]:
             f"{path}: a model of a {keys['kind']!s:.20} cannot stand for a {kind}; "
             f"fit one with `--kind {'rc' if kind == 'zone' else kind}`"
         )
-    return keys
-
-
-def read_zone_model(path: str, text: str) -> ZoneModel:
     try:
-        return ZoneModel.model_validate(model_keys(path, text, "zone"))
+        return model.model_validate(keys)
     except ValidationError as error:
         fault = error.errors()[0]
         place = [".".join(map(str, fault["loc"]))[:100]] if fault["loc"] else []

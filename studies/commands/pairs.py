@@ -1,0 +1,20 @@
+"""Options that are given as ``KEY=VALUE``."""
+
+from typing import Any
+
+from ...protocols.errors import InputError
+
+
+def pairs(option: str, given: list[str] | None) -> dict[str, Any]:
+    parts = [text.partition("=") for text in given or ()]
+    if bare := next((key for key, equals, _ in parts if not equals), None):
+        raise InputError(f"{option} {bare}: write it as KEY=VALUE")
+    return {key.strip(): value.strip().strip("\"'") for key, _, value in parts}
+
+
+def reading_keys(option: str, given: list[str] | None, where: list[str] | None) -> dict[str, Any]:
+    """The keys of `ReadOptions`."""
+    keys = pairs(option, given) | ({"where": pairs("--where", where)} if where else {})
+    if "missing" in keys:
+        keys["missing"] = str(keys["missing"]).split(",")
+    return keys | ({"separator": "\t"} if keys.get("separator") == "tab" else {})
