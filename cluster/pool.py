@@ -17,6 +17,7 @@ from typing import Any
 from ..protocols.errors import InputError, RunError
 from ..protocols.references import reference_to, resolve
 from .private import ray_instance
+from .runtime import usable_cores
 
 Job = tuple[str, bytes]
 """A name, and what the work is given."""
@@ -51,7 +52,7 @@ def work_through(
         for name, given in jobs:
             yield Done(name, **_attempt(reference, given))
     else:
-        with ray_instance(address, workers):
+        with ray_instance(address, workers or usable_cores()):
             yield from _on_ray(reference, iter(jobs), workers)
 
 

@@ -1,6 +1,7 @@
 """A study's cases and references: all checked, with their data, before the first one runs."""
 
 import hashlib
+import itertools
 import json
 import tempfile
 from dataclasses import dataclass, replace
@@ -16,7 +17,7 @@ from .loading import named_files
 from .measures import MEASURES
 from .running import simulate
 from .scenario import Scenario
-from .study import Study, shown
+from .study import Study
 
 
 @dataclass(frozen=True)
@@ -43,32 +44,23 @@ def plan_cases(study: Study) -> tuple[list[Case], dict[str, Inputs]]:
     references: dict[str, Inputs] = {}
     names: dict[str, str] = {}
     # Every design's keys come before any data, since mistakes in keys are found at once.
-    for index, design in enumerate(study.designs):
+    for design in range(len(study.designs)):
+        study.scenario(design)
+    for design, seed in itertools.product(range(len(study.designs)), study.seeds):
+        scenario, reference, hint = study.scenario(design, seed), None, ""
         try:
-            study.scenario(design, study.seeds[0])
-        except InputError as error:
-            raise _in_design(study, index, error) from None
-    for index, design in enumerate(study.designs):
-        for seed in study.seeds:
-            reference, hint = None, ""
-            try:
-                inputs = library.read(study.scenario(design, seed))
-                if settings.gains:
-                    hint = "; this is the reference run, which gains = false leaves out"
-                    idle = staying_out(inputs)
-                    reference = names.setdefault(digest(idle), f"reference-{len(names) + 1}")
-                    if reference not in references:
-                        references[reference] = library.read(idle)
-            except InputError as error:
-                raise _in_design(study, index, error, hint) from None
-            cases.append(Case(len(cases) + 1, index, inputs, reference))
+            inputs = library.read(scenario)
+            scenario.faults.check(scenario.buildings)
+            if settings.gains:
+                hint = "; gains = false leaves out the reference runs"
+                idle = staying_out(inputs)
+                reference = names.setdefault(digest(idle), f"reference-{len(names) + 1}")
+                if reference not in references:
+                    references[reference] = library.read(idle)
+        except ValueError as error:
+            raise study.blamed(design, f"{error}{hint}") from None
+        cases.append(Case(len(cases) + 1, design, inputs, reference))
     return cases, references
-
-
-def _in_design(study: Study, index: int, error: InputError, hint: str = "") -> InputError:
-    values = ", ".join(f"{key} = {shown(value):.60}" for key, value in study.designs[index].items())
-    design = f"design {index + 1} ({values}): " if values else ""
-    return InputError(f"{study.name}: {design}{error}{hint}")
 
 
 def digest(value: Any) -> str:
@@ -99,7 +91,7 @@ class Library:
 
 def _series_keys(scenario: Scenario) -> list[Any]:
     """All that decides a run's series, besides what its strategies need."""
-    keys = scenario.model_dump(mode="json", exclude=set(Market.model_fields))
+    keys = scenario.model_dump(mode="json", exclude={*Market.model_fields, "output"})
     sources = (scenario.signal, *vars(scenario.prices).values())
     seeded = any(getattr(source, "synthetic", None) for source in sources)
     return [keys, scenario.product.symmetric, named_files(scenario), seeded and scenario.seed]
@@ -126,6 +118,6 @@ def run_job(job: bytes) -> bytes:
     with tempfile.TemporaryDirectory(prefix="flexhive-") as scratch:
         folder = Path(scratch)
         simulate(inputs, folder)
-        kept = [path for path in folder.rglob("*") if given["keep"] and path.is_file()]
+        kept = [path for path in folder.rglob("[!.]*") if given["keep"] and path.is_file()]
         files = {path.relative_to(folder).as_posix(): path.read_bytes() for path in kept}
         return codec.pack({"outcome": vars(outcome_of(folder, inputs)), "files": files})

@@ -19,6 +19,7 @@ import pandas as pd
 from ..agents.parties import Building
 from ..agents.premises import strategy_of
 from ..agents.strategies.catalogue import STRATEGIES
+from ..cluster.checkpoints import write_whole
 from ..market.settlement import OUTSIDE, TSO, Terms
 from ..protocols.arrays import Floats
 from ..protocols.errors import InputError
@@ -56,8 +57,11 @@ class Outcome:
 def staying_out(inputs: Inputs) -> Scenario:
     """The reference of a run. It holds nothing of the market, so that designs share references."""
     scenario = inputs.scenario
+    if scenario.output.detail == "pool":
+        raise InputError(f'{scenario._source}: output.detail: gains need "zones" or "buildings"')
     keys = scenario.model_dump(include=_KEPT_KEYS)
     keys["prices"] = scenario.prices.model_dump(include={"energy"})
+    keys["output"] = {"detail": scenario.output.detail}  # so that the accounts are the same
     # Plants are simulated at the signal's step.
     keys["signal"] = {"constant": 0.0, "step": f"{inputs.world.step_s}s"}
     keys["buildings"] = [_idle(building, inputs.world.files) for building in scenario.buildings]
@@ -109,13 +113,12 @@ def outcome_of(folder: Path, inputs: Inputs) -> Outcome:
 
 
 def _drawn_kw(tables: RunTables) -> Floats:
-    """The baseline and the power of all devices. NaN where the run did not keep all their rows."""
-    columns = ["baseline_kw", "power_kw"]
+    """The baseline and the power of all devices."""
+    columns, detail = ["baseline_kw", "power_kw"], tables.scenario.output.detail
     drawn_kw = np.zeros((2, tables.grid.slots))
-    for table in ("zones", "batteries"):
+    for table in (detail, "batteries"):
         sums = tables.totals(table, ["slot"], *columns).set_index("slot")
-        complete = tables.by_slot(sums["rows"]) == tables.summary[table]
-        drawn_kw += np.where(complete, [tables.by_slot(sums[name]) for name in columns], np.nan)
+        drawn_kw += [tables.by_slot(sums[name]) for name in columns]
     return drawn_kw
 
 
@@ -161,7 +164,7 @@ def add_gains(
     workers: int | None = None,
     address: str | None = None,
     progress: Callable[[int, int], None] | None = None,
-) -> dict[str, float | None]:
+) -> dict[str, float]:
     """Run the reference of a finished run, and add `gains.parquet` and `gains.json` to it.
 
     Returns the measures that `gains.json` holds. `write_report` then shows them.
@@ -171,18 +174,17 @@ def add_gains(
     for path, digest in results.summary["inputs"].items():
         if inputs.hashes.get(path) != digest:
             raise InputError(f"{path}: has changed since the run, so a reference would not match")
+    idle = staying_out(inputs)
     with tempfile.TemporaryDirectory(prefix="flexhive-") as scratch:
         options: dict[str, Any] = {"workers": workers, "address": address, "progress": progress}
-        run(staying_out(inputs), scratch, runtime=runtime, report=False, **options)
+        run(idle, scratch, runtime=runtime, report=False, **options)
         reference = outcome_of(Path(scratch), inputs)
-    return write_gains(results.folder, *gains_of(outcome_of(results.folder, inputs), reference))
+    parties, measures = gains_of(outcome_of(results.folder, inputs), reference)
+    write_gains(results.folder, parties, measures)
+    return measures
 
 
-def write_gains(
-    folder: Path, parties: pd.DataFrame, measures: dict[str, float]
-) -> dict[str, float | None]:
-    known = {name: None if np.isnan(value) else value for name, value in measures.items()}
-    parties.to_parquet(folder / "gains.parquet", index=False)
-    text = json.dumps({"format": GAINS_FORMAT, **known}, indent=2)
-    (folder / "gains.json").write_text(text + "\n", encoding="utf-8")
-    return known
+def write_gains(folder: Path, parties: pd.DataFrame, measures: dict[str, float]) -> None:
+    write_whole(folder / "gains.parquet", parties.to_parquet(index=False))
+    text = json.dumps({"format": GAINS_FORMAT, **measures}, indent=2)
+    write_whole(folder / "gains.json", f"{text}\n".encode())

@@ -1,11 +1,12 @@
 """A study file: a scenario, the keys to vary, and the designs that follow from them."""
 
+import copy
 import itertools
 import json
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -80,7 +81,7 @@ class StudySettings(Settings):
     """Whether to keep all tables of each case, in `runs/`."""
     maximise: list[str] = Field(["reserve_kwh"])
     """The measures in which more is better, when looking for the designs that no other beats."""
-    minimise: list[str] = Field(["tso_cost", "discomfort_kh"])
+    minimise: list[str] = Field(["reserve_price", "discomfort_kh"])
     """The measures in which less is better."""
 
     @field_validator("format")
@@ -120,9 +121,18 @@ class Study:
     changes: dict[str, Any]  # in every case
     folder: Path  # that paths are relative to
 
-    def scenario(self, design: Design, seed: int) -> Scenario:
-        changes = self.changes | _located(design, self.folder) | {"seed": seed}
-        return _loaded(self.source, changes)
+    def scenario(self, design: int, seed: int | None = None) -> Scenario:
+        changes = self.changes | _located(self.designs[design], self.folder)
+        changes |= {} if seed is None else {"seed": seed}
+        try:
+            return load(copy.deepcopy(self.source), copy.deepcopy(changes))
+        except InputError as error:
+            raise self.blamed(design, str(error)) from None
+
+    def blamed(self, design: int, cause: str) -> InputError:
+        values = ", ".join(f"{k} = {shown(v):.60}" for k, v in self.designs[design].items())
+        place = f"design {design + 1} ({values}): " if values else ""
+        return InputError(f"{self.name}: {place}{cause}")
 
 
 def read_study(source: StudySource, changes: Mapping[str, Any] | None = None) -> Study:
@@ -151,8 +161,8 @@ def read_study(source: StudySource, changes: Mapping[str, Any] | None = None) ->
         scenario = with_paths(scenario, lambda path: folder / path)
     elif scenario not in examples() or (folder / scenario).is_file():
         scenario = str(folder / scenario.replace("\\", "/"))
-    seeds = settings.seeds or [_loaded(scenario, fixed | _located(designs[0], folder)).seed]
-    return Study(name, settings, designs, base, seeds, scenario, fixed, folder)
+    study = Study(name, settings, designs, base, settings.seeds or [], scenario, fixed, folder)
+    return study if study.seeds else replace(study, seeds=[study.scenario(0).seed])
 
 
 def shown(value: Any) -> str:
@@ -162,21 +172,6 @@ def shown(value: Any) -> str:
     if isinstance(value, bool | list | tuple | dict):
         return json.dumps(value, default=str, ensure_ascii=False)
     return str(value)
-
-
-def _loaded(source: str | dict[str, Any], changes: dict[str, Any]) -> Scenario:
-    """As `load`, where ``buildings.*.key`` is that key of every building."""
-    keys = source if isinstance(source, dict) else read_toml(source)[1]
-    buildings = keys.get("buildings", [{}])
-    spelt = {}
-    for key, value in changes.items():
-        if key == "buildings":
-            buildings = value
-        if key.startswith("buildings.*.") and isinstance(buildings, list | tuple):
-            spelt |= {key.replace("*", str(index), 1): value for index in range(len(buildings))}
-        else:
-            spelt[key] = value
-    return load(source, spelt)
 
 
 def _located(changes: Mapping[str, Any], folder: Path) -> dict[str, Any]:

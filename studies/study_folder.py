@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 from filelock import FileLock, Timeout
 
+from ..cluster.checkpoints import write_whole
 from ..protocols import codec
 from ..protocols.errors import InputError
 from ..protocols.settings import suggestion
@@ -114,23 +115,21 @@ def claimed(folder: Path, manifest: dict[str, Any], resume: bool) -> Iterator[No
                         "choose another folder"
                     )
         text = json.dumps({"format": FOLDER_FORMAT, **manifest}, indent=2, default=str)
-        write_whole(folder / MANIFEST, f"{text}\n".encode())
+        save(folder / MANIFEST, f"{text}\n".encode())
         yield
     finally:
         lock.release()
 
 
-def write_whole(path: Path, data: bytes) -> None:
+def save(path: Path, data: bytes) -> None:
     """Write a file that is either complete or absent, whenever the process is killed."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{path.name}")
-    draft.write_bytes(data)
-    draft.replace(path)
+    write_whole(path, data)
 
 
 def save_outcome(folder: Path, name: str, outcome: dict[str, Any]) -> None:
     data = codec.pack({"format": FOLDER_FORMAT, "outcome": outcome})
-    write_whole(folder / "outcomes" / f"{name}.msgpack", data)
+    save(folder / "outcomes" / f"{name}.msgpack", data)
 
 
 def saved_outcome(folder: Path, name: str) -> Outcome | None:

@@ -18,22 +18,23 @@ import pyarrow.parquet as pq
 
 from ..cluster.pool import Done, work_through
 from ..protocols import codec
-from ..protocols.errors import DataWarning, InputError
+from ..protocols.errors import DataWarning
 from .cases import Case, digest, job_of, plan_cases, run_job
 from .comparison import compare
 from .gains import gains_of, write_gains
 from .inputs import Inputs
 from .loading import as_toml
 from .measures import MEASURES
+from .running import _check_options
 from .study import Study, StudySource, read_study, shown
 from .study_folder import (
     FOLDER_FORMAT,
     StudyResults,
     check_folder,
     claimed,
+    save,
     save_outcome,
     saved_outcome,
-    write_whole,
 )
 
 __all__ = ["StudyResults", "sweep"]
@@ -61,7 +62,7 @@ def sweep(
     ``progress`` is called with the number of finished runs and the number of all runs.
     """
     began = time.perf_counter()
-    _check_options(runtime, workers, address)
+    _check_options(runtime, workers, address, None)
     folder, plan = Path(out), read_study(study, changes)
     check_folder(folder, resume)
     cases, references = plan_cases(plan)
@@ -81,22 +82,13 @@ def sweep(
                         progress(len(runs) - len(left) + len(ended), len(runs))
         seconds = {"check": checked - began, "run": time.perf_counter() - checked}
         timings = {"format": FOLDER_FORMAT, "seconds": seconds, "runs": ended}
-        write_whole(folder / "timings.json", json.dumps(timings, indent=2).encode())
+        save(folder / "timings.json", json.dumps(timings, indent=2).encode())
         _write_tables(folder, plan, cases, {name: run["error"] for name, run in ended.items()})
         if report:
             from .report.study_page import write_study_page
 
             write_study_page(folder)
     return StudyResults(folder)
-
-
-def _check_options(runtime: str, workers: int | None, address: str | None) -> None:
-    if runtime not in ("ray", "inline"):
-        raise InputError(f"runtime: must be 'ray' or 'inline', not {runtime!r}")
-    if runtime == "inline" and address is not None:
-        raise InputError("address: the inline runtime joins no cluster")
-    if workers is not None and workers < 1:
-        raise InputError(f"workers: must be at least 1, not {workers}")
 
 
 def _manifest(study: Study, cases: list[Case]) -> dict[str, Any]:
@@ -134,11 +126,11 @@ def _record(folder: Path, done: Done) -> dict[str, Any]:
     """Save what a run gave. Its outcome comes last, since that marks it as finished."""
     failure = folder / "failures" / f"{done.name}.txt"
     if done.result is None:
-        write_whole(failure, f"{done.error}\n\n{done.trace}".encode(errors="replace"))
+        save(failure, f"{done.error}\n\n{done.trace}".encode(errors="replace"))
     else:
         result = codec.unpack(done.result)
         for name, data in result["files"].items():
-            write_whole(folder / "runs" / done.name / name, data)
+            save(folder / "runs" / done.name / name, data)
         failure.unlink(missing_ok=True)
         save_outcome(folder, done.name, result["outcome"])
     return {key: getattr(done, key) for key in ("seconds", "worker", "compiled", "error")}
@@ -183,8 +175,8 @@ def _write_tables(folder: Path, study: Study, cases: list[Case], errors: dict[st
     }
     table = pd.concat([pd.DataFrame(labels), pd.DataFrame(rows)], axis=1)
     table, comparison = compare(table, keys, study.base, settings.maximise, settings.minimise)
-    write_whole(folder / "comparison.parquet", comparison.to_parquet(index=False))
-    write_whole(folder / "cases.parquet", table.to_parquet(index=False))
+    save(folder / "comparison.parquet", comparison.to_parquet(index=False))
+    save(folder / "cases.parquet", table.to_parquet(index=False))
 
 
 def _column(values: list[Any]) -> list[Any]:

@@ -11,6 +11,7 @@ from typing import Any, ClassVar
 import jinja2
 from markupsafe import Markup
 
+from ...cluster.checkpoints import write_whole
 from ...protocols.errors import InputError
 
 Figure = dict[str, Any]
@@ -129,10 +130,9 @@ def write_page(page: Page, folder: Path) -> Path:
         script=Markup(_asset(__package__, "page.js")),
         plotly=Markup(_asset("plotly", "package_data/plotly.min.js")),
     )
-    path, draft = folder / PAGE, folder / f".{PAGE}"
+    path = folder / PAGE
     try:
-        draft.write_text(html, encoding="utf-8", errors="replace")
-        draft.replace(path)
+        write_whole(path, html.encode(errors="replace"))
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
     return path

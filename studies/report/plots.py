@@ -110,10 +110,11 @@ def figure(
         "data": list(traces),
         "layout": {
             "height": height,
-            "margin": {"l": 60, "r": 16, "t": 34, "b": 44},
+            "margin": {"l": 60, "r": 34, "t": 34, "b": 44},
             "font": {"family": "system-ui, sans-serif", "size": 12, "color": INK},
             "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom"}
             | {"traceorder": "normal"},
+            "modebar": {"orientation": "v", "bgcolor": "rgba(0,0,0,0)"},
             "showlegend": True,
             "hovermode": "x unified",
             "hoverlabel": {"namelength": -1},
@@ -131,14 +132,15 @@ def two_panels(
     upper_y: dict[str, Any],
     lower_y: dict[str, Any],
     height: int = 420,
+    share: float = 0.35,
 ) -> Figure:
-    """One panel above another, on the same horizontal axis."""
+    """One panel above another, on the same horizontal axis. The lower has ``share``."""
     return figure(
         [*upper, *(trace | {"yaxis": "y2"} for trace in lower)],
         x | {"anchor": "y2"},
-        upper_y | {"domain": [0.42, 1]},
+        upper_y | {"domain": [share + 0.08, 1]},
         height,
-        yaxis2=lower_y | {"domain": [0, 0.35]},
+        yaxis2=lower_y | {"domain": [0, share]},
     )
 
 

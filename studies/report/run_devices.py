@@ -1,5 +1,6 @@
 """The parts of a run's page about zones and batteries: power, comfort, the schedule, charge."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -15,15 +16,21 @@ from .reading import Run, coarse_edges, in_order, quotient
 
 _POWERS = ["baseline_kw", "up_kw", "down_kw", "power_kw"]
 _TEMPERATURES = ["temperature_c", "comfort_min_c", "comfort_max_c"]
+_COMFORT = [*_TEMPERATURES, "outside_k"]
 _SCHEDULED_ZONES, _SCHEDULE_COLUMNS, _SINGLE_ZONES, _LISTED_BUILDINGS = 50, 750, 6, 20
-_LEFT_OUT = Note("This run did not keep the zones' rows; see `[output]` in its scenario.")
+_BUILDING_MEANS = "This run kept only the mean of each building, and not its limits."
+_POOLED = Note('With output.detail = "pool", a run keeps no power, temperature or charge.')
 
 
 class Devices:
-    """What the page needs of the tables `zones` and `batteries`, from one pass over each."""
+    """What the page needs of the tables of devices, from one pass over each.
+
+    Where a run kept buildings in place of zones, each building stands in for one zone.
+    """
 
     def __init__(self, run: Run) -> None:
         self._run = run
+        self._unit = "building" if run.scenario.output.detail == "buildings" else "zone"
         slots = run.grid.slots
         by_slot = Totals(["slot"], [*_POWERS, *_TEMPERATURES, "rows"])
         by_building = Totals(["building"], [*_POWERS, "outside_k", "rows"])
@@ -31,12 +38,10 @@ class Devices:
         self._names: list[str] = []
         self._schedule_edges = coarse_edges(slots, _SCHEDULE_COLUMNS)
         self._reserve_kw = np.zeros((_SCHEDULED_ZONES, len(self._schedule_edges) - 1))
-        self._singles = np.full((_SINGLE_ZONES, len(_TEMPERATURES), slots), np.nan)
+        self._singles = np.full((_SINGLE_ZONES, len(_COMFORT), slots), np.nan)
         self._sample: pd.DataFrame | None = None
-        for frame in run.frames("zones", "building", "zone", *_TEMPERATURES, *_POWERS):
-            room_c, low_c, high_c = (frame[name].to_numpy() for name in _TEMPERATURES)
-            outside_k = np.maximum(np.maximum(low_c - room_c, room_c - high_c), 0)
-            frame = frame.assign(outside_k=outside_k, rows=1)
+        for frame in self._frames():
+            room_c, outside_k = frame["temperature_c"].to_numpy(), frame["outside_k"].to_numpy()
             by_slot.add(frame)
             by_building.add(frame)
             slot = frame["slot"].to_numpy()
@@ -50,6 +55,16 @@ class Devices:
         self._batteries = batteries.set_index("slot")
         self._kept = int(self._zones["rows"].to_numpy().max(initial=0))
 
+    def _frames(self) -> Iterator[pd.DataFrame]:
+        run = self._run
+        for frame in run.frames("zones", "building", "zone", *_TEMPERATURES, *_POWERS):
+            room_c, low_c, high_c = (frame[name].to_numpy() for name in _TEMPERATURES)
+            outside_k = np.maximum(np.maximum(low_c - room_c, room_c - high_c), 0)
+            yield frame.assign(outside_k=outside_k, rows=1)
+        for frame in run.frames("buildings", "building", "temperature_c", "discomfort_k", *_POWERS):
+            unknown = {"comfort_min_c": np.nan, "comfort_max_c": np.nan}
+            yield frame.assign(outside_k=frame["discomfort_k"], rows=1, zone=-1, **unknown)
+
     def _follow_sample(self, frame: pd.DataFrame) -> None:
         """Follow some zones one by one. They are spread evenly over those of the first slot."""
         keys = ["building", "zone"]
@@ -57,7 +72,7 @@ class Devices:
             first: Any = frame.loc[frame["slot"] == frame["slot"].iloc[0], keys]
             pairs = sorted(first.itertuples(index=False), key=lambda p: (in_order(p[0]), p[1]))
             chosen = [pairs[index] for index in _spread(len(pairs), _SCHEDULED_ZONES)]
-            self._names = [f"{building}/zone-{zone}" for building, zone in chosen]
+            self._names = [name if zone < 0 else f"{name}/zone-{zone}" for name, zone in chosen]
             self._sample = pd.DataFrame(chosen, columns=pd.Index(keys)).reset_index(names="row")
         near = frame["zone"].isin(self._sample["zone"])
         near &= frame["building"].isin(self._sample["building"])
@@ -67,15 +82,10 @@ class Devices:
         np.add.at(self._reserve_kw, (row, column), (rows["up_kw"] + rows["down_kw"]).to_numpy())
         for index, single in enumerate(_spread(len(self._names), _SINGLE_ZONES)):
             own = row == single
-            self._singles[index][:, slot[own]] = rows.loc[own, _TEMPERATURES].to_numpy().T
+            self._singles[index][:, slot[own]] = rows.loc[own, _COMFORT].to_numpy().T
 
     def _summed(self, table: pd.DataFrame, columns: list[str], fill: float = 0.0) -> Floats:
         return np.stack([self._run.by_slot(table[name], fill) for name in columns])
-
-    def _which(self) -> str:
-        zones = self._run.summary["zones"]
-        kept = f" The run kept the rows of {self._kept:,} of its {zones:,} zones."
-        return (kept if self._kept < zones else "") + self._run.clock.resolution
 
     def power(self) -> list[Block]:
         zones = self._summed(self._zones, _POWERS, np.nan)
@@ -84,15 +94,14 @@ class Devices:
         kinds = {name: kw for name, kw in kinds.items() if np.isfinite(kw).any()}
         if len(kinds) == 2:
             kinds = {"Zones and batteries": zones + batteries} | kinds
-        missing: list[Block] = [_LEFT_OUT] if self._run.summary["zones"] and not self._kept else []
         if not kinds:
-            return missing
+            return [_POOLED] if self._run.scenario.output.detail == "pool" else []
         caption = (
             "The band reaches from the baseline less the up reserve to the baseline plus the "
             "down reserve. Power is the mean over each quarter hour."
         )
         views = {name: self._power_figure(*kw) for name, kw in kinds.items()}
-        return [Chart("Power and reserve band", views, caption + self._which()), *missing]
+        return [Chart("Power and reserve band", views, caption + self._run.clock.resolution)]
 
     def _power_figure(self, baseline: Floats, up: Floats, down: Floats, power: Floats) -> Figure:
         clock = self._run.clock
@@ -108,53 +117,48 @@ class Devices:
 
     def comfort(self) -> Section:
         if not self._kept:
-            return Section("Comfort", [_LEFT_OUT] if self._run.summary["zones"] else [])
-        clock = self._run.clock
+            return Section("Comfort", [])
+        clock, unit = self._run.clock, self._unit
         sums = self._summed(self._zones, [*_TEMPERATURES, "rows"])
         means = quotient(sums[:-1], sums[-1])
         spread = plots.band(
-            clock.states(self._coldest, "Coldest zone", ORANGE, np.fmin),
-            clock.states(self._hottest, "Coldest to hottest zone", ORANGE, np.fmax),
+            clock.states(self._coldest, f"Coldest {unit}", ORANGE, np.fmin),
+            clock.states(self._hottest, f"Coldest to hottest {unit}", ORANGE, np.fmax),
             opacity=0.3,
         )
-        views = {"All zones": self._comfort_figure(means, self._outside_k, spread)}
+        views = {f"All {unit}s": self._comfort_figure(means, self._outside_k, spread)}
         for index, single in enumerate(_spread(len(self._names), _SINGLE_ZONES)):
-            room_c, low_c, high_c = own = self._singles[index]
-            outside_k = np.maximum(np.maximum(low_c - room_c, room_c - high_c), 0)
-            views[self._names[single]] = self._comfort_figure(own, outside_k, [])
+            own = self._singles[index]
+            views[self._names[single]] = self._comfort_figure(own[:-1], own[-1], [])
         caption = (
-            "For all zones, temperature and limits are means. The lower panel shows the zone that "
-            "is furthest outside its own limits."
+            f"For all {unit}s, the line is their mean, and the lower panel shows the {unit} that "
+            "is furthest outside its own limits. "
         )
-        chart = Chart("Temperatures against comfort", views, caption + self._which())
+        caption += _BUILDING_MEANS if unit == "building" else "The band is the mean of the limits."
+        chart = Chart("Temperatures against comfort", views, caption + self._run.clock.resolution)
         return Section("Comfort", [chart, self._building_table()])
 
     def _comfort_figure(self, values: Floats, outside_k: Floats, spread: list[Any]) -> Figure:
         clock = self._run.clock
         room_c, low_c, high_c = values
-        upper = [
-            *plots.band(
-                clock.states(low_c, "Lower limit", GREEN, shape="vh"),
-                clock.states(high_c, "Comfort band", GREEN, shape="vh"),
-                opacity=0.13,
-            ),
-            *spread,
-            clock.states(room_c, "Temperature", INK),
-        ]
+        limits = plots.band(
+            clock.states(low_c, "Lower limit", GREEN, shape="vh"),
+            clock.states(high_c, "Comfort band", GREEN, shape="vh"),
+            opacity=0.13,
+        )
+        upper = limits if self._unit == "zone" else []
+        upper += [*spread, clock.states(room_c, "Temperature", INK)]
         worst = clock.states(outside_k, "Outside the band", RED, np.fmax) | {"fill": "tozeroy"}
         reach = [0, max(0.5, 1.1 * float(np.nanmax(outside_k)))]
         y, lower_y = plots.axis("Temperature (°C)"), plots.axis("Outside (K)", range=reach)
-        drawn = plots.two_panels(upper, [worst], clock.axis(), y, lower_y)
-        drawn["layout"]["yaxis"]["domain"], drawn["layout"]["yaxis2"]["domain"] = (
-            [0.28, 1],
-            [0, 0.2],
-        )
-        return drawn
+        return plots.two_panels(upper, [worst], clock.axis(), y, lower_y, share=0.2)
 
     def _building_table(self) -> Table:
         table = self._buildings
-        zones = table["rows"] / self._run.grid.slots
-        table = table.assign(zones=zones, discomfort_kh=table["outside_k"] * SLOT_H / zones)
+        kinds = self._run.scenario.buildings
+        zones = {kind.name_of(copy): kind.zones for kind in kinds for copy in range(kind.count)}
+        discomfort_kh = table["outside_k"] / table["rows"] * self._run.grid.slots * SLOT_H
+        table = table.assign(discomfort_kh=discomfort_kh)
         ranked = sorted(
             table.to_dict("records"),
             key=lambda row: (-round(row["discomfort_kh"], 3), in_order(row["building"])),
@@ -162,7 +166,7 @@ class Devices:
         rows = [
             [
                 row["building"],
-                number(row["zones"], 0),
+                number(zones.get(row["building"]), 0),
                 *(number(row[name] * SLOT_H) for name in ("power_kw", "up_kw", "down_kw")),
                 number(row["discomfort_kh"], 3),
             ]
@@ -190,14 +194,16 @@ class Devices:
             "hovertemplate": "%{y}<br>%{x}<br>%{z} kW<extra></extra>",
         }
         size = 9 if len(self._names) > 20 else 12
-        y = plots.named_axis(self._names, "Zone", autorange="reversed", tickfont={"size": size})
+        y = plots.named_axis(
+            self._names, self._unit.capitalize(), autorange="reversed", tickfont={"size": size}
+        )
         height = 100 + len(self._names) * max(11, min(36, 300 // len(self._names)))
         drawn = plots.figure(
             [heatmap], clock.axis(), y, height, hovermode="closest", showlegend=False
         )
-        caption = "The reserve that each zone holds. A blank slot has none."
-        if len(self._names) < (zones := self._run.summary["zones"]):
-            caption += f" Shown are {len(self._names)} of {zones:,} zones, evenly spread."
+        caption = f"The reserve that each {self._unit} holds. A blank slot has none."
+        if len(self._names) < self._kept:
+            caption += f" Shown are {len(self._names)} of {self._kept:,}, evenly spread."
         return Section("Schedule", [Chart("Slot schedule", {"": drawn}, caption)])
 
     def batteries(self) -> Section:

@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...protocols.arrays import Floats
 from ...protocols.timegrid import SLOT_S
 from ..batches import Totals
 from . import plots
-from .page import Block, Chart, Figure, Section, Table, number
+from .page import Block, Cell, Chart, Figure, Section, Table, number
 from .plots import BLUE, GREY, INK, ORANGE, RED, Trace
-from .reading import Run, in_order, quotient
+from .reading import Run, in_order
 
 _SIDES = (("up", 1), ("down", -1))
 _TERMS = ["up_reward", "down_reward", "wanted_up_kw", "wanted_down_kw", "up_kw", "down_kw"]
@@ -132,38 +133,68 @@ def negotiation(run: Run) -> Section:
     )
     ends = np.append(starts[1:], run.grid.slots)
     groups: Any = rows.groupby(keys)
-    views, listed = {}, []
+    by_round, by_block, listed = {}, {}, []
     for (window, aggregator, method), own in groups:
-        name = f"{run.clock.text(starts[window])}, {aggregator}"
-        name += f", {method}" if talks["method"].nunique() > 1 else ""
-        views[name] = _rounds(run, own, ends[window])
-        for count, (_, one) in enumerate(own.groupby("round"), 1):
-            slots = np.diff(one["slot"].to_numpy(), append=ends[window])
-            means = quotient(slots @ np.nan_to_num(one[_TERMS], posinf=np.nan), slots.sum())
-            listed.append([name if count == 1 else "", str(count), *map(number, means)])
+        start = run.clock.text(starts[window])
+        who = f"{aggregator}, {method}" if talks["method"].nunique() > 1 else aggregator
+        rounds = [one for _, one in own.groupby("round")]
+        slots = np.diff(rounds[0]["slot"].to_numpy(), append=ends[window])
+        means = np.array([np.average(one[_TERMS], axis=0, weights=slots) for one in rounds])
+        by_round[f"{start}, {who}"] = _by_round(dict(zip(_TERMS, means.T, strict=True)))
+        if len(slots) > 1:
+            by_block[f"{start}, {who}"] = _by_block(run, rounds, ends[window])
+        for index, terms in enumerate(means):
+            names = ["", ""] if index else [start, who]
+            listed.append([*names, str(index + 1), *map(number, terms)])
+    charts = []
+    if len(listed) > len(by_round):
+        caption = "The reward moves until the wanted reserve is offered or it no longer pays."
+        charts.append(Chart("Round by round", by_round, caption, half=bool(by_block)))
+    if by_block:
+        caption = "Later rounds are darker. The down reward is dotted."
+        charts.append(Chart("Block by block", by_block, caption, half=bool(charts)))
     caption = (
-        "The aggregator names a reward for each block, owners answer with offers, and the reward "
-        "moves until the wanted reserve is met or it no longer pays. Later rounds are darker."
+        "Means over the window. Where no reserve is named as wanted, "
+        "the TSO takes all that is offered."
     )
     if len(chosen) < len(talks):
         caption += f" Shown are the {len(chosen)} longest of {len(talks):,} negotiations."
-    columns = ["Window", "Round", "Up reward", "Down reward", "Wanted up (kW)", "Wanted down (kW)"]
-    table = Table(
-        "Rounds",
-        [*columns, "Offered up (kW)", "Offered down (kW)"],
-        listed[:_LISTED_ROUNDS],
-        "Means over the window. Rewards are per MW and hour. With no wanted reserve, the TSO takes "
-        "all that is offered." + " The list is cut short." * (len(listed) > _LISTED_ROUNDS),
-    )
-    return Section("Negotiation", [Chart("Round by round", views, caption), table])
+    if len(listed) > _LISTED_ROUNDS:
+        caption += f" The list ends after {_LISTED_ROUNDS} rounds."
+    terms = [
+        Cell(f"{what} {side}", unit)
+        for what, unit in (("Reward", "per MW·h"), ("Wanted", "kW"), ("Offered", "kW"))
+        for side, _ in _SIDES
+    ]
+    columns = ["Window", "Aggregator", "Round", *terms]
+    table = Table("Rounds", columns, listed[:_LISTED_ROUNDS], caption, words=2)
+    return Section("Negotiation", [*charts, table])
+
+
+def _by_round(means: dict[str, Floats]) -> Figure:
+    x = list(range(1, len(means["up_kw"]) + 1))
+    offers, rewards = [], []
+    for side, color, size in (("up", BLUE, 11), ("down", ORANGE, 6)):
+        marked = {"mode": "lines+markers", "marker": {"size": size}}
+        offers.append(plots.line(x, means[f"{side}_kw"], side.capitalize(), color) | marked)
+        reward = plots.line(x, means[f"{side}_reward"], side.capitalize(), color)
+        rewards.append(plots.unlisted(reward) | marked)
+        if np.isfinite(wanted_kw := means[f"wanted_{side}_kw"]).any():
+            offers.append(plots.line(x, wanted_kw, f"Wanted {side}", color, dash="dash"))
+    across = plots.axis("Round", tick0=1, dtick=1 + len(x) // 15)
+    y = plots.axis("Mean offer (kW)", rangemode="tozero")
+    return plots.two_panels(offers, rewards, across, y, _reward_axis())
+
+
+def _reward_axis() -> dict[str, Any]:
+    return plots.axis("Reward (/MW·h)", rangemode="tozero")
 
 
 def _window(starts: np.ndarray, frame: pd.DataFrame) -> np.ndarray:
     return np.searchsorted(starts, frame["slot"].to_numpy(), side="right") - 1
 
 
-def _rounds(run: Run, rows: pd.DataFrame, end: int) -> Figure:
-    rounds = [own for _, own in rows.groupby("round")]
+def _by_block(run: Run, rounds: list[pd.DataFrame], end: int) -> Figure:
     drawn = np.unique(np.linspace(0, len(rounds) - 1, _DRAWN_ROUNDS).round().astype(int))
     x = run.clock.times(np.append(rounds[0]["slot"], end) * SLOT_S)
     offers, rewards = [], []
@@ -181,6 +212,5 @@ def _rounds(run: Run, rows: pd.DataFrame, end: int) -> Figure:
         if np.isfinite(wanted_kw := rounds[0][f"wanted_{side}_kw"].to_numpy()).any():
             wanted = plots.steps(x, sign * wanted_kw, "Wanted", ORANGE, dash="dash", width=2)
             offers.append(wanted if sign > 0 else plots.unlisted(wanted))
-    y = plots.axis("Offered, up positive (kW)")
-    lower_y = plots.axis("Reward (per MW·h)", rangemode="tozero")
-    return plots.two_panels(offers, rewards, run.clock.axis(), y, lower_y)
+    y = plots.axis("Offer, up positive (kW)")
+    return plots.two_panels(offers, rewards, run.clock.axis(), y, _reward_axis())

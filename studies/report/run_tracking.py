@@ -42,7 +42,7 @@ def _power(run: Run) -> Block:
         sizes = {"size": np.abs(requested), "error": np.abs(requested - delivered)}
         hourly.add(pd.DataFrame({"hour": time // _HOUR_S, **sizes}))
     if last < 0:
-        return Note("This run did not keep the tracking table; see `[output]` in its scenario.")
+        return Note("The table `tracking` is missing from the run's folder.", warning=True)
     kept = np.flatnonzero(sums[2])
     by_hour = hourly.frame().set_index("hour")
     hours = {
