@@ -29,6 +29,9 @@ class Schedule(Stateful):
             raise ValueError(f"the baseline of slot {slot} is frozen in slot {now}")
         self._traded_kw.write(slot, self._traded_kw.read(slot, 1) + power_kw)
 
+    def day_ahead_kw(self, slot: int) -> float:
+        return self._day_ahead_kw.at(slot).item()
+
     def traded_kw(self, slot: int) -> float:
         return self._traded_kw.at(slot).item()
 

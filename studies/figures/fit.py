@@ -79,7 +79,7 @@ def measure(
             figures[f"synthetic {kind}"] = {
                 "known_time_constants_h": np.sort(-1 / np.linalg.eigvals(a).real).tolist(),
                 kind: fitted(folder / "zone.csv", kind=kind),
-                "subspace": fitted(folder / "zone.csv", kind="subspace", order=len(a)),
+                "subspace": fitted(folder / "zone.csv", kind="subspace"),
             }
         kinds = ("rc2",) if quick else ("rc", "subspace")
         for title, file in (("flexhouse", flexhouse), ("singapore", singapore)):

@@ -50,6 +50,7 @@ def measure(
     return {
         "comparison": _comparison({"duration": "2h", "start_time": "12:00"} if quick else {}),
         "failures": _synthetic_failures(quick),
+        "battery_runs": _runs(_RESOURCES["battery"], quick),
         "regd": _SKIPPED if regd is None else _on_regd(regd, quick),
         "predictors": {"swiss": _errors(swiss[:28], swiss[28:])}
         | {
@@ -138,7 +139,19 @@ def _on_regd(path: str, quick: bool) -> dict[str, Any]:
         raise InputError(f"{path}: holds no whole day before 2020-07-17")
     unseen = History(inputs.tso_given["signal"], world.step_s)
     seen = History(world.history.values, world.step_s)
-    return rows | {"failures": _failures(world, [seen], unseen, quick)}
+    return rows | {
+        "failures": _failures(world, [seen], unseen, quick),
+        "runs": _runs(changes, quick),
+    }
+
+
+def _runs(changes: dict[str, Any], quick: bool) -> dict[str, Any]:
+    """By number of scenarios, how bids fare when the replans choose the trades."""
+    span, rows = {"duration": "1h"} if quick else {}, {}
+    for count in (1,) if quick else (1, 5, 20):
+        row = _outcome(changes | span | {"buildings.0.hybrid.scenarios": count})
+        rows[str(count)] = {key: row[key] for key in ("capacity_kw", "score", "hours_under_0.95")}
+    return rows
 
 
 def _synthetic_failures(quick: bool) -> dict[str, Any]:

@@ -95,7 +95,7 @@ class HybridOwner(OwnerControl):
             self._schedule.trade(slot, slot + lead, plan.shift_kw[lead] * worthwhile)
         committed = bool(now.reserve_kw[:, 0].any())
         baseline_kw = (self._schedule.baseline_kw(slot, 1) if committed else plan.shift_kw)[0]
-        self._record(slot, baseline_kw)
+        self._record(slot, self._schedule.day_ahead_kw(slot) if committed else baseline_kw)
         if now.zones is None:
             return Orders({}, {"baseline_kw": float(baseline_kw)}, committed)
         if self.building.battery is None:
@@ -172,15 +172,14 @@ class HybridOwner(OwnerControl):
     def _note(self, slot: int, kind: str, detail: str) -> None:
         self.premises.journal.event(slot, self.premises.name, kind, detail)
 
-    def _record(self, slot: int, baseline_kw: float) -> None:
+    def _record(self, slot: int, day_ahead_kw: float) -> None:
         journal, name = self.premises.journal, self.premises.name
-        traded_kw = self._schedule.traded_kw(slot)
         journal.add(
             "trades",
             slot,
             building=name,
-            day_ahead_kw=baseline_kw - traded_kw,
-            intraday_kw=traded_kw,
+            day_ahead_kw=day_ahead_kw,
+            intraday_kw=self._schedule.traded_kw(slot),
             energy_price=self._world.site.energy_price[slot],
         )
         journal.book(slot, name, SUPPLIER, "intraday", self._schedule.fee(slot))
