@@ -123,8 +123,8 @@ def _choose(
         candidates = fit_subspace(record, _ORDERS if options.order is None else [options.order])
         if not candidates:
             raise InputError(
-                f"{series.path}: subspace identification finds no model; it needs some 200 steps "
-                "between gaps. Try a lower `--order`, or `--kind rc`"
+                f"{series.path}: subspace identification finds no model; the data show fewer "
+                "states than `--order`, or have under some 200 steps between gaps. Try `--kind rc`"
             )
         usable = [candidate for candidate in candidates if not _refusal(candidate, record)]
         candidates = [best(usable or candidates, record)]

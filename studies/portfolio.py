@@ -18,6 +18,8 @@ MAX_LISTED = 20_000
 """Buildings in one table. With their defaults, they fit in a scenario file."""
 
 _LISTS = ("zone_reservation_price", "slots.count", "slots.contiguous")
+_CHOICES = ("strategy", "plant", "zone.archetype", "zone.variant", "slots.envelope")
+_LEFT_OUT = ("", "-", "–", "n/a", "na", "nan", "none", "null")
 _TRUTHS = dict.fromkeys(("true", "yes", "y", "1", "wahr", "ja", "vrai", "oui"), True)
 _TRUTHS |= dict.fromkeys(("false", "no", "n", "0", "falsch", "nein", "faux", "non"), False)
 
@@ -36,7 +38,7 @@ class _Portfolio:
     def __init__(self, table: Table) -> None:
         self._table = table
         self._columns = columns_of(table)
-        values = {key: self._values(column) for key, column in self._columns.items()}
+        values = {key: self._values(key, column) for key, column in self._columns.items()}
         self._rows: list[_Cells] = [
             {key: value for key, value in zip(values, row, strict=True) if value is not None}
             for row in zip(*values.values(), strict=True)
@@ -76,13 +78,17 @@ class _Portfolio:
             found.append(keys)
         return found
 
-    def _values(self, column: Column) -> list[Any]:
+    def _values(self, key: str, column: Column) -> list[Any]:
         """None where a cell is empty."""
         table, texts = self._table, self._table.text(column.at)
         if str in column.types and not column.types & {int, float}:
-            return [text or None for text in texts]
+            return [(t.lower() if key in _CHOICES and ":" not in t else t) or None for t in texts]
         if column.types <= {int, float, list} and not any(text[:1] == "[" for text in texts):
             numbers = (table.numbers(column.at, ()) * column.scale).tolist()
+            for row, (text, number) in enumerate(zip(texts, numbers, strict=True)):
+                # A spreadsheet's #DIV/0! must not become the key's default.
+                if math.isnan(number) and text.lower() not in _LEFT_OUT:
+                    raise InputError(f"{table.place(row, column.at)}: {text!r:.50} is no number")
             whole = float not in column.types
             return [
                 None if math.isnan(n) else int(n) if whole and n.is_integer() else n
@@ -168,7 +174,7 @@ class _Portfolio:
         near = [
             k for k in self._columns if f"{k}.".startswith(f"{key}.") or key.startswith(f"{k}.")
         ]
-        near = [k for k in near if k != ZONE or key == ZONE]
+        near = [k for k in near if (k == ZONE) == (key == ZONE)]
         filled = [k for k in near if k in self._rows[row]] or near
         if not filled:
             return InputError(f"{self._table.place(row)}: {key}: {cause}")

@@ -13,7 +13,7 @@ from flexhive.studies.loading import as_toml
 
 BUILDINGS = """\
 name,zones,strategy,area_m2,comfort_min_c,comfort_max_c,battery_kwh,slots.exact,notes
-Büro,3,slots,45.5,20,24,10,yes,north wing
+Büro,3,Slots,45.5,20,24,10,yes,north wing
 17,2,none,,,,0,,
 """
 ZONES = """\
@@ -109,6 +109,7 @@ def test_paths_are_relative_to_the_table_and_reading_keys_apply(tmp_path):
     [
         ("name,zones\na,1\nb,2.5", "row 3, column 'zones': should be a whole number"),
         ("name,zones\na,1\nb,2\nc,many", "row 4, column 'zones': 'many'"),
+        ("name,area_m2\na,9\nb,#DIV/0!\nc,9", "row 3, column 'area_m2': '#DIV/0!' is no number"),
         ("name,zones\na,0", "row 2, column 'zones': a building without a battery"),
         ("name,Strategy\na,slot", "row 2, column 'Strategy': .*did you mean 'slots'"),
         ("name,aera_m2\na,1", "column 'aera_m2': .*did you mean 'area_m2'"),
