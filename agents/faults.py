@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal, Self
+from typing import TYPE_CHECKING, Literal, Self, get_args
 
 import numpy as np
 from pydantic import Field, NonNegativeInt, field_validator, model_validator
@@ -74,13 +74,13 @@ class Faults(Settings):
     message has missed its deadline."""
     max_delay: Duration = "30min"
     """A late message takes from 15 minutes up to this long, each length as likely."""
-    messages: list[_Kind] = ["call", "offer", "bid", "award", "signal"]
+    messages: list[_Kind] = Field(list(get_args(_Kind)))
     """The kinds of message that can be lost or late. `signal` is 15 minutes of the signal."""
-    links: list[_Link] = ["tso-aggregator", "aggregator-owner", "owner-device"]
+    links: list[_Link] = Field(list(get_args(_Link)))
     """The links on which that can happen, in either direction."""
-    offline: list[Outage] = []
+    offline: list[Outage] = Field([])
     """Buildings that go offline."""
-    opt_out: list[OptOut] = []
+    opt_out: list[OptOut] = Field([])
     """Zones that opt out."""
 
     _lasts = field_validator("max_delay")(_positive)

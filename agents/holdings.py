@@ -27,7 +27,7 @@ class Holdings(Stateful):
             calendar.write(start, calendar.read(start, kept.shape[1]) * kept)
 
     def held_kw(self, slot: int, muted: bool) -> Floats:
-        """``(2, rows, slots)`` from a slot on. Without that slot's signal, nothing is held in it."""
+        """``(2, rows, slots)`` from a slot on. Without its signal, nothing is held in it."""
         count = max(self.up_kw.end - slot, 1)
         held_kw = np.stack([self.up_kw.read(slot, count), self.down_kw.read(slot, count)])
         held_kw[..., 0] *= not muted

@@ -1,6 +1,7 @@
 """Hosts as Ray actors, with a class for each role. Import this only once Ray is running."""
 
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -10,26 +11,45 @@ from threadpoolctl import threadpool_limits
 from ..protocols.errors import InputError, RunError
 from .host import Clock, Host, Turn
 from .nodes import PATIENCE_S, Node, spread, survey
-from .placement import Berth
+from .placement import Berth, peers_of
 from .runtime import HostLostError, Runtime, directory_of, peak_memory_bytes, seats_of
 
-_ACTOR_BYTES = {"zone": 130e6, "owner": 90e6, "battery": 60e6, "aggregator": 60e6, "tso": 60e6}
+_ACTOR_BYTES = {"zone": 120e6, "owner": 70e6, "battery": 70e6, "aggregator": 70e6, "tso": 70e6}
 _ZONE_BYTES = 10e3
 """The least memory of its own that an actor takes, and a zone within it."""
 
 
 class _Actor:
-    """Parcels go through the object store, so the driver handles only references to them."""
+    """Hands its parcels straight to their receivers, so the driver learns only who has mail.
+
+    Hosts that run at the same time are of one level, and write only to other levels. So a
+    receiver is always idle, and waiting for its receipt cannot deadlock.
+    """
 
     def ready(self) -> None:
         threadpool_limits(1)
 
-    def open(self, world: bytes, seats: bytes, directory: bytes, logged: bool) -> None:
-        self._host = Host(world, seats, directory, logged)
+    def open(self, opening: int, peers: dict[int, Any], *host: Any) -> None:
+        self._opening, self._peers = opening, peers
+        self._parcels: list[bytes] = []
+        self._host = Host(*host)
 
-    def turn(self, clock: Clock, tick: bool, parcels: list[Any]) -> dict[str, Any]:
-        turn = self._host.turn(clock, tick, ray.get(parcels))
-        return vars(replace(turn, parcels={to: ray.put(data) for to, data in turn.parcels.items()}))
+    def receive(self, opening: int, parcel: bytes) -> None:
+        if opening == self._opening:  # and not from an actor that died before the last recovery
+            self._parcels.append(parcel)
+
+    def turn(self, clock: Clock, tick: bool, _notices: list[None]) -> dict[str, Any]:
+        parcels, self._parcels = self._parcels, []
+        turn = self._host.turn(clock, tick, parcels)
+        receipts = {
+            to: self._peers[to].receive.remote(self._opening, parcel)
+            for to, parcel in turn.parcels.items()
+        }
+        # A receiver that has died shows when its own turn comes, under its own name.
+        for receipt in receipts.values():
+            with suppress(ray.exceptions.ActorDiedError):
+                ray.get(receipt)
+        return vars(replace(turn, parcels=dict.fromkeys(receipts)))
 
     def drain(self) -> bytes:
         return self._host.drain()
@@ -78,20 +98,22 @@ class RayRuntime(Runtime):
 
     is_parallel = True
 
-    def __init__(self) -> None:
+    def __init__(self, private: bool = False) -> None:
+        self._private, self._opening = private, 0
         # Roles take turns, and an actor that cannot get its CPU would wait for ever: reserve none.
-        self._classes = {role: ray.remote(num_cpus=0)(actor) for role, actor in _ACTORS.items()}
+        remote = ray.remote(num_cpus=0, enable_task_events=False)
+        self._classes = {role: remote(actor) for role, actor in _ACTORS.items()}
         self._nodes: list[Node] = []
         self._berths: list[Berth] = []
         self._actors: list[Any] = []
         self._kinds: list[tuple[str, str]] = []  # the role and the node of each actor
 
     def nodes(self, workers: int | None) -> list[int]:
-        self._nodes = survey()
+        self._nodes = survey(self._private)
         return spread(self._nodes, workers)
 
     def open(self, world: bytes, berths: list[Berth], logged: bool = False) -> None:
-        self._nodes = self._nodes or survey()
+        self._nodes = self._nodes or survey(self._private)
         if not self._actors:
             self._check_memory(berths)
         survivors = self._survivors()
@@ -106,9 +128,14 @@ class RayRuntime(Runtime):
             ray.kill(actor)
         starting = [actor.ready.remote() for actor in self._actors]
         shared, directory = ray.put(world), ray.put(directory_of(berths))
+        self._opening += 1
         opening = {
-            host: self._actors[host].open.remote(shared, seats_of(berth), directory, logged)
-            for host, berth in enumerate(berths)
+            host: self._actors[host].open.remote(
+                self._opening,
+                {peer: self._actors[peer] for peer in peers},
+                *(shared, seats_of(berths[host]), directory, logged),
+            )
+            for host, peers in enumerate(peers_of(berths))
         }
         while starting:
             started, starting = ray.wait(starting, timeout=PATIENCE_S)
@@ -155,10 +182,10 @@ class RayRuntime(Runtime):
         more = f" and {len(berth.seats) - 3:,} more" if len(berth.seats) > 3 else ""
         if isinstance(cause, ray.exceptions.OutOfMemoryError):
             what = "ran out of memory"
-        elif isinstance(cause, ray.exceptions.ObjectLostError):
-            what = "lost its mail, whose sender has died"
-        else:
+        elif isinstance(cause, ray.exceptions.RayActorError):
             what = "died"
+        else:
+            what = f"failed with {type(cause).__name__}"
         return f"the actor of {names}{more} on node {self._nodes[berth.node].address} {what}"
 
     def _survivors(self) -> dict[tuple[str, str], list[Any]]:

@@ -23,6 +23,8 @@ class Costs:
     working: dict[str, float] = field(default_factory=lambda: defaultdict(float))
     """By role: the seconds in which the clock waited for agents' own work. The rest of the
     agents' phases is the cost of messages."""
+    coding: dict[str, float] = field(default_factory=lambda: defaultdict(float))
+    """By role: the part of that cost that went into reading and writing them."""
     counts: Counter[str] = field(default_factory=Counter)
 
 
@@ -107,7 +109,8 @@ class Engine:
                     mail.setdefault(host, [])
                 costs.counts.update(messages=turn.messages, bytes=turn.size)
             costs.counts.update(turns=1)
-            slowest = max(due, key=lambda host: turns[host].seconds)
+            slowest = max(due, key=lambda host: turns[host].working_s + turns[host].coding_s)
             for host in [slowest] if self._runtime.is_parallel else due:
-                costs.working[self._berths[host].role] += turns[host].seconds
+                costs.working[self._berths[host].role] += turns[host].working_s
+                costs.coding[self._berths[host].role] += turns[host].coding_s
         costs.seconds[phase] += time.perf_counter() - began

@@ -40,11 +40,12 @@ _Letter = tuple[str, bytes, bool]  # sender, encoded message, and whether it was
 class Turn:
     """What a host has to say after its agents have had their turn."""
 
-    parcels: dict[int, Any]  # by receiving host: bytes, or a runtime's handle to them
+    parcels: dict[int, Any]  # by receiving host: bytes, or None where they were sent directly
     waiting: bool  # an agent has set itself a deadline, and needs another turn
     messages: int
     size: int
-    seconds: float  # of the agents' own work, without reading and writing messages
+    working_s: float  # the agents' own work
+    coding_s: float  # the rest of the turn, spent on reading and writing messages
 
 
 class Host:
@@ -68,7 +69,7 @@ class Host:
 
     def turn(self, clock: Clock, tick: bool, parcels: list[bytes]) -> Turn:
         """Deliver the parcels in the order of their senders, then deadlines, then a tick."""
-        post = self._post
+        began, post = time.perf_counter(), self._post
         post.slot, post.phase, post.turn = clock
         self._slot = post.slot
         inboxes: dict[str, list[_Letter]] = defaultdict(list)
@@ -87,9 +88,19 @@ class Host:
             for name in self._agents:
                 inboxes[name].append((name, data, False))
         served = [agent for name, agent in self._agents.items() if name in inboxes]
-        began, self._reading_s = time.perf_counter(), 0.0
+        driven, self._reading_s = time.perf_counter(), 0.0
         self._drive([(agent, self._serve(agent, inboxes[agent.name])) for agent in served])
-        return self._collect(served, time.perf_counter() - began - self._reading_s)
+        working_s = time.perf_counter() - driven - self._reading_s
+        outgoing = self._collect(served)
+        sent = {host: codec.pack(letters) for host, letters in outgoing.items()}
+        return Turn(
+            sent,
+            waiting=bool(self._deadlines),
+            messages=sum(map(len, outgoing.values())),
+            size=sum(map(len, sent.values())),
+            working_s=working_s,
+            coding_s=time.perf_counter() - began - working_s,
+        )
 
     def drain(self) -> bytes:
         """The rows for the result tables since the last call."""
@@ -147,7 +158,8 @@ class Host:
             name = asking[error.program][0].lane_name(error.lane)
             raise RunError(f"{self._place(name)}: no plan was found: {error.reason}") from error
 
-    def _collect(self, agents: list[Agent], seconds: float) -> Turn:
+    def _collect(self, agents: list[Agent]) -> dict[int, list[tuple[str, str, bytes]]]:
+        """Empty the outboxes. Returns sender, receiver and bytes, by receiving host."""
         self._deadlines = defaultdict(list)
         outgoing: dict[int, list[tuple[str, str, bytes]]] = defaultdict(list)
         for agent in agents:
@@ -161,14 +173,7 @@ class Host:
                 else:
                     outgoing[self._host_of[receiver]].append((agent.name, receiver, data))
             agent.outbox.clear()
-        parcels = {host: codec.pack(letters) for host, letters in outgoing.items()}
-        return Turn(
-            parcels,
-            waiting=bool(self._deadlines),
-            messages=sum(map(len, outgoing.values())),
-            size=sum(map(len, parcels.values())),
-            seconds=seconds,
-        )
+        return outgoing
 
     @contextmanager
     def _blame(self, name: str) -> Iterator[None]:

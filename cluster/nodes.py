@@ -10,7 +10,6 @@ import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from ..protocols.errors import InputError, RunError
-from .private import is_private
 
 PATIENCE_S = 120.0
 """How long Ray may take to start the next process before it counts as unable to."""
@@ -21,7 +20,7 @@ class Node:
     id: str
     address: str
     cores: float
-    free_bytes: int
+    free_bytes: float
 
     @property
     def affinity(self) -> NodeAffinitySchedulingStrategy:
@@ -29,15 +28,13 @@ class Node:
         return NodeAffinitySchedulingStrategy(self.id, soft=False)
 
 
-def survey() -> list[Node]:
+def survey(private: bool = False) -> list[Node]:
     """The living nodes that offer cores. Each has this version of flexhive."""
     listed = [node for node in ray.nodes() if node["Alive"] and node["Resources"].get("CPU", 0) > 0]
     listed.sort(key=lambda node: (node["NodeManagerAddress"], node["NodeID"]))
     ours = metadata.version("flexhive")
-    if is_private():
-        answers = [(ours, psutil.virtual_memory().available) for _ in listed]
-    else:
-        answers = _ask(listed)
+    # Asking takes a process on each node, and a private instance is known to be like this one.
+    answers = [(ours, psutil.virtual_memory().available)] if private else _ask(listed)
     nodes = []
     for node, answer in zip(listed, answers, strict=True):
         if answer is not None:
@@ -45,14 +42,17 @@ def survey() -> list[Node]:
             if version != ours:
                 found = "no flexhive" if version is None else f"flexhive {version}"
                 raise InputError(f"node {address} has {found}; install {ours} on every node")
-            nodes.append(Node(node["NodeID"], address, node["Resources"]["CPU"], free_bytes))
+            # Ray's own figures heed a container's limit, but not what others use by now.
+            resources = node["Resources"]
+            granted = resources.get("memory", free_bytes) + resources.get("object_store_memory", 0)
+            nodes.append(Node(node["NodeID"], address, resources["CPU"], min(free_bytes, granted)))
     if not nodes:
         raise RunError("the Ray cluster has no living node with a CPU")
     return nodes
 
 
 def spread(nodes: list[Node], workers: int | None) -> list[int]:
-    """The node of each worker, in proportion to the cores. By default there is a worker per core."""
+    """The node of each worker, in proportion to the cores. By default, one for each core."""
     if workers is None:
         workers = max(int(sum(node.cores for node in nodes)), 1)
     counts, homes = [0] * len(nodes), []
@@ -65,7 +65,7 @@ def spread(nodes: list[Node], workers: int | None) -> list[int]:
 
 def _ask(listed: list[dict[str, Any]]) -> list[tuple[str | None, int] | None]:
     """Each node's version and free memory, or None for a node that has just died."""
-    probe = ray.remote(num_cpus=0, max_retries=0)(_probe())
+    probe = ray.remote(num_cpus=0, max_retries=0, max_calls=1)(_probe())
     calls = [
         probe.options(
             scheduling_strategy=NodeAffinitySchedulingStrategy(node["NodeID"], soft=False)

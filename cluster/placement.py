@@ -59,5 +59,14 @@ def place(
     return [Berth(role, node, members) for (role, node, _), members in hosts.items()]
 
 
+def peers_of(berths: list[Berth]) -> list[set[int]]:
+    """For each host, the hosts of the agents above and below its own."""
+    host_of = {seat.name: host for host, berth in enumerate(berths) for seat in berth.seats}
+    return [
+        {host_of[name] for seat in berth.seats for name in (seat.above, *seat.below) if name}
+        for berth in berths
+    ]
+
+
 def _zones(seat: Seat) -> int:
     return seat.rows[1] - seat.rows[0] if seat.role == "zone" else 0

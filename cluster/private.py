@@ -7,12 +7,14 @@ towards a public server, and listens on the LAN. A private instance does none of
 import logging
 import os
 import secrets
+import socket
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from unittest import mock
 
-from ..protocols.errors import RunError
+from ..protocols.errors import InputError, RunError
 
 _ENVIRONMENT = {
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # keeps the node on 127.0.0.1, on Linux too
@@ -21,10 +23,11 @@ _ENVIRONMENT = {
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # under `uv run`, workers reuse this environment
     "RAY_AUTH_MODE": "token",
     "RAY_worker_niceness": "0",  # the workers are the job, not background work
+    "RAY_task_events_report_interval_ms": "0",  # only the dashboard would read them
     # Ray limits only OpenMP, and each actor is meant to take one core.
     **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"),
 }
-_PRIVATE = "flexhive_private"
+_ANSWER_S = 10.0
 _TOKEN = secrets.token_hex(32)
 """Keeps other local users out. Ray caches it for the life of the process."""
 
@@ -46,27 +49,28 @@ def kept_local() -> Iterator[None]:
         ray._raylet.Config.initialize("")  # pyright: ignore[reportAttributeAccessIssue]
         with (
             mock.patch.object(node.Node, "start_api_server", lambda *args, **options: None),
+            # The autoscaler has nothing to do on one machine, and takes a second to start.
+            mock.patch.object(node.Node, "start_monitor", lambda *args: None, create=True),
             mock.patch.multiple(ray_constants, **constants),
         ):
             yield
 
 
-def is_private() -> bool:
-    """Whether the running Ray is one that `ray_instance` has started."""
-    return _PRIVATE in sys.modules["ray"].cluster_resources()
-
-
 @contextmanager
-def ray_instance(address: str | None, workers: int | None) -> Iterator[None]:
-    """Use the caller's Ray, or join ``address``, or start a private one. Leave things as found."""
+def ray_instance(address: str | None, workers: int | None) -> Iterator[bool]:
+    """Use the caller's Ray, or join ``address``, or start a private one. Leave things as found.
+
+    Yields whether it is a private one.
+    """
     if "ray" in sys.modules and sys.modules["ray"].is_initialized():
-        yield
+        yield False
     elif address is not None:
+        _check_port(address)
         import ray
 
         try:
-            ray.init(address=address, logging_level=logging.ERROR)
-            yield
+            _join(address)
+            yield False
         finally:
             ray.shutdown()
     else:
@@ -79,9 +83,50 @@ def ray_instance(address: str | None, workers: int | None) -> Iterator[None]:
                     include_dashboard=False,
                     num_cpus=workers,
                     num_gpus=0,  # this and the next skip the search for accelerators
-                    resources={"TPU": 0, _PRIVATE: 1},
+                    resources={"TPU": 0},
                     logging_level=logging.ERROR,
                 )
-                yield
+                yield True
             finally:
-                ray.shutdown()
+                ray.shutdown(wait_for_processes=True)
+
+
+def _check_port(address: str) -> None:
+    host, _, port = address.rpartition(":")
+    if not host or "/" in host or not port.isdecimal() or not 0 < int(port) < 2**16:
+        raise InputError(f"address: expected HOST:PORT of a Ray cluster's head, not {address!r}")
+    try:
+        socket.create_connection((host.strip("[]"), int(port)), _ANSWER_S).close()
+    except (OSError, UnicodeError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise RunError(f"address: nothing answers at {address}: {reason}") from None
+
+
+def _join(address: str) -> None:
+    import ray
+
+    # Ray tries for ten minutes where something else listens, so ask once, and with a deadline.
+    outcome: list[Exception | None] = []
+
+    def greet() -> None:
+        try:
+            ray._raylet.GcsClient(address=address)  # pyright: ignore[reportAttributeAccessIssue]
+            outcome.append(None)
+        except Exception as error:
+            outcome.append(error)
+
+    greeting = threading.Thread(target=greet, daemon=True)
+    greeting.start()
+    greeting.join(_ANSWER_S)
+    if not outcome:
+        raise RunError(f"address: no Ray cluster has answered at {address} in {_ANSWER_S:g} s")
+    try:
+        if outcome[0] is not None:
+            raise outcome[0]
+        ray.init(address=address, logging_level=logging.ERROR)
+    except Exception as error:
+        reason = " ".join(str(error.__cause__ or error).split())[:300]
+        raise RunError(
+            f"address: cannot join the Ray cluster at {address} from this machine, which must be "
+            f"one of its nodes: {reason}"
+        ) from error

@@ -2,6 +2,7 @@
 
 import json
 import os
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ import pandas as pd
 
 from ..protocols.errors import InputError
 from ..protocols.settings import suggestion
+from .message_log import read_messages
 from .summary import RESULTS_FORMAT
 
 
@@ -39,6 +41,19 @@ class Results:
                 f"{self.folder} has no table {table!r}; {suggestion(table, self.tables)}"
             )
         return pd.read_parquet(self.folder / f"{table}.parquet")
+
+    def messages(
+        self,
+        agent: str | None = None,
+        start: str | datetime | None = None,
+        end: str | datetime | None = None,
+    ) -> pd.DataFrame:
+        """The log of a run with ``output.messages = true``, in the order of delivery.
+
+        ``agent`` is a sender or a receiver, and a building's name includes its devices. The times
+        are local unless they state an offset; ``"14:30"`` is on the first day. ``end`` is left out.
+        """
+        return read_messages(self.folder, agent, start, end)
 
     def __repr__(self) -> str:
         return f"Results({str(self.folder)!r})"

@@ -50,8 +50,8 @@ def run(
             check_inputs(folder, Results(folder).summary["inputs"], inputs)
         else:
             simulation = Simulation(inputs, folder, progress)
-            with _started(runtime, address, workers) as started:
-                simulation.finish(started, workers, zones_per_actor)
+            with started(runtime, address, workers) as hosts:
+                simulation.finish(hosts, workers, zones_per_actor)
         if report and not (folder / "report.html").exists():
             from .report.run_page import write_run_page
 
@@ -67,15 +67,16 @@ def simulate(inputs: Inputs, folder: Path, progress: Progress | None = None) -> 
 
 
 @contextmanager
-def _started(runtime: str, address: str | None, workers: int | None) -> Iterator[Runtime]:
+def started(runtime: str, address: str | None, workers: int | None) -> Iterator[Runtime]:
+    """The runtime of that name, with Ray running for as long as it is needed."""
     if runtime == "inline":
         with InlineRuntime() as inline:
             yield inline
     else:
-        with ray_instance(address, workers or usable_cores()):
+        with ray_instance(address, workers or usable_cores()) as private:
             from ..cluster.actors import RayRuntime
 
-            with RayRuntime() as actors:
+            with RayRuntime(private) as actors:
                 yield actors
 
 

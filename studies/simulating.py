@@ -35,6 +35,11 @@ _LEAST_ZONES_PER_AGENT = 64
 _log = logging.getLogger("flexhive")
 
 
+def zones_per_agent(zones: int, workers: int) -> int:
+    """A building is divided only where it is more than one worker's share."""
+    return max(math.ceil(zones / workers), _LEAST_ZONES_PER_AGENT)
+
+
 class Simulation:
     """A run in a folder that it has to itself. What cannot be resumed is refused here, at once."""
 
@@ -69,7 +74,7 @@ class Simulation:
         self._slot = first = last.slot if last else 0
         with self._timed("open"):
             nodes = runtime.nodes(workers)
-            usual = max(math.ceil(inputs.scenario.zones / len(nodes)), _LEAST_ZONES_PER_AGENT)
+            usual = zones_per_agent(inputs.scenario.zones, len(nodes))
             # States are stored by agent, so a resumed run must divide its buildings as before.
             size = last.notes["zones_per_agent"] if last else zones_per_actor or usual
             seats = roster(inputs.world, inputs.tso_given, size)
@@ -122,6 +127,7 @@ class Simulation:
             "format": TIMINGS_FORMAT,
             "seconds": costs.seconds,
             "working_seconds": costs.working,
+            "coding_seconds": costs.coding,
             "recoveries": 0,
             **costs.counts,
             **usage,

@@ -1,11 +1,15 @@
-"""The first gate of a scenario on its own: level 1 with all its messages, and one slot after it."""
+"""Parts of a `robust` run on their own: its first gate, or its buildings' controllers."""
 
 import time
 from dataclasses import dataclass
 
 import pandas as pd
 
+from ...agents.journal import Journal
+from ...agents.premises import Premises
 from ...agents.roster import roster
+from ...agents.strategies.robust.zones import Robust
+from ...agents.world import Seat
 from ...cluster.engine import Engine
 from ...cluster.placement import place
 from ...cluster.runtime import InlineRuntime
@@ -22,12 +26,24 @@ class Gate:
     @property
     def outcome(self) -> dict[str, float]:
         """The rounds held, the gain from reserve, its bound and their gap."""
+        if "convergence" not in self.tables:
+            return {"rounds": 0, "gain": 0.0, "bound": 0.0, "gap": 0.0}
         last = self.tables["convergence"].iloc[-1]
         figures = {name: float(last[name]) for name in ("gain", "bound", "gap")}
         return {"rounds": int(last["round"]) + 1, **figures}
 
 
+def controllers(scenario: Scenario) -> list[Robust]:
+    """The controller of each copy of the first building, at the start of the run."""
+    world = read_inputs(scenario).world
+    return [
+        Robust(Premises(Seat("zone", "", building=0, copy=copy), world, Journal(world.grid)))
+        for copy in range(scenario.buildings[0].count)
+    ]
+
+
 def first_gate(scenario: Scenario) -> Gate:
+    """Level 1 with all its messages, and the first slot after it."""
     inputs = read_inputs(scenario)
     world = inputs.world
     with InlineRuntime() as runtime:
