@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..market.bands import CausalFilter, band_pass, low_pass
+from ..market.bands import CausalFilter, band_pass, lag, low_pass
 from ..market.products import ratio, requested_kw
 from ..market.settlement import Stakes
 from ..protocols.messages import Dispatch
@@ -18,6 +18,7 @@ from .world import Seat, World
 
 _KEEP_BATTERY_FREE = ("hourly", "byob")
 _SELL_SUSTAINED_RESERVE = ("slots", "robust")
+_SLOW, _LAG = "/slow", "/lag"  # no building has such a name
 
 
 class Splitter(Stateful):
@@ -31,7 +32,7 @@ class Splitter(Stateful):
         self._buildings = buildings  # by owner, in the order of the rows of the stakes
         self._room_kw: dict[str, float] = {}  # the most that may be asked of each lone battery
         self._chillers: set[str] = set()
-        self._filters: dict[str, CausalFilter] = {}  # by kind of building
+        self._filters: dict[str, CausalFilter] = {}  # and one for each kind of `byob` building
         split = world.market.aggregator.split
         if split.period is None:
             return
@@ -44,12 +45,10 @@ class Splitter(Stateful):
             covered = free if building.battery else bool(self._room_kw)
             if building.zones and (free or building.plant == "chiller") and covered:
                 self._chillers.add(owner)
-                if building.name not in self._filters:
-                    self._filters[building.name] = (
-                        band_pass(building.byob.band, world.step_s)
-                        if building.strategy == "byob"
-                        else low_pass(split.period, world.step_s)
-                    )
+                if building.strategy == "byob":
+                    self._filters[building.name] = band_pass(building.byob.band, world.step_s)
+        self._filters[_SLOW] = low_pass(split.period, world.step_s)
+        self._filters[_LAG] = lag(split.lag_s, world.step_s)
 
     def save(self) -> dict[str, Any]:
         return {name: band.save() for name, band in self._filters.items()}
@@ -63,7 +62,8 @@ class Splitter(Stateful):
         if not self._chillers:
             return shares
         signal = dispatch.signal
-        bands = {name: band.run(signal) for name, band in self._filters.items()}
+        bands = {name: band.run(signal) for name, band in self._filters.items() if name != _LAG}
+        trailing = self._filters[_LAG].run(bands[_SLOW])
         awards_kw = zip(
             stakes.up_kw.at(dispatch.slot), stakes.down_kw.at(dispatch.slot), strict=True
         )
@@ -71,12 +71,13 @@ class Splitter(Stateful):
         rest_kw = np.zeros(len(signal))
         for owner, building in self._buildings.items():
             if owner in self._chillers:
-                band, request_kw = bands[building.name], requested_kw(signal, *held_kw[owner])
+                sent, expected = bands[_SLOW], trailing
+                if building.strategy == "byob":  # it filters on site, as was just done here
+                    sent, expected = signal, bands[building.name]
+                request_kw = requested_kw(signal, *held_kw[owner])
                 if building.battery is None:
-                    whole_kw, request_kw = request_kw, requested_kw(band, *held_kw[owner])
+                    whole_kw, request_kw = request_kw, requested_kw(expected, *held_kw[owner])
                     rest_kw += whole_kw - request_kw
-                # `byob` filters the signal on site, as the filter here has just done.
-                sent = signal if building.strategy == "byob" else band
                 shares[owner] = replace(dispatch, signal=sent, request_kw=request_kw)
         if rest_kw.any():
             # A battery's own award comes first; it covers with what that leaves at each step.

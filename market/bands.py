@@ -3,7 +3,7 @@
 from typing import Annotated
 
 import numpy as np
-from pydantic import AfterValidator
+from pydantic import AfterValidator, Field
 
 from ..protocols.arrays import Floats
 from ..protocols.errors import InputError
@@ -28,6 +28,8 @@ class SplitSettings(Settings):
     period: Period | None = None
     """Chillers follow what swings more slowly than this, such as `"5min"`. Without it, everyone
     follows the whole signal."""
+    lag_s: float = Field(60.0, ge=0, le=3600)
+    """How far a chiller is expected to trail its band, which a separate battery makes up for."""
 
     def check(self, step_s: int) -> None:
         if self.period is not None:
@@ -63,6 +65,12 @@ class CausalFilter(Stateful):
 def low_pass(period: str, step_s: int) -> CausalFilter:
     """First order, so that the rest of the signal is a high-pass without a resonant peak."""
     return _butterworth(1 / seconds_in(period), "lowpass", step_s)
+
+
+def lag(time_s: float, step_s: int) -> CausalFilter:
+    """A first-order lag with this time constant."""
+    kept = time_s / (time_s + step_s)
+    return CausalFilter(np.array([[1 - kept, 0, 0, 1, -kept, 0]]))
 
 
 def band_pass(periods: tuple[str, str], step_s: int) -> CausalFilter:

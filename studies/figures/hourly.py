@@ -17,14 +17,14 @@ _CASES = {
     "1 conventional": {"buildings.0.hourly.service_h": [0, 0]},
     "2 zero signal": {"signal": {"constant": 0.0}},
     "3 small offsets": {},
-    "4 large offsets": {"seed": 2},
+    "4 large offsets": {"seed": 15},
 }
 _PLANTS = {
     "default": {},
     "no rate limits": {"buildings.0.chiller.ramp_s": 0, "buildings.0.chiller.stroke_s": 0},
-    "a tenth of the gains": {
-        "buildings.0.hourly.water.gain_k": 1.5,
-        "buildings.0.hourly.room.gain_k": 0.4,
+    "a fifth of the gains": {
+        "buildings.0.hourly.water.gain_k": 3.0,
+        "buildings.0.hourly.room.gain_k": 0.8,
     },
 }
 _BATTERY = {"power_kw": 200.0, "energy_kwh": 50.0}
@@ -106,13 +106,8 @@ def _guarantee(symmetric: bool, short: dict[str, Any]) -> dict[str, Any]:
         "chiller": chiller | {key: chiller[key] / _FLOORS for key in ("capacity_kw", "fan_kw")},
     }
     buildings = [
-        floor
-        | {
-            "name": f"{offsets} {rate}",
-            "hourly": tower["hourly"] | {"guarantee": rate, "offsets": offsets},
-        }
-        for offsets, rates in (("felt", (1.0, 0.9, 0.7, 0.5)), ("plain", (0.9, 0.7, 0.5)))
-        for rate in rates
+        floor | {"name": f"rate {rate}", "hourly": tower["hourly"] | {"guarantee": rate}}
+        for rate in (1.0, 0.9, 0.7, 0.5)
     ]
     changes = {"days": 36, "product.symmetric": symmetric, "buildings": buildings} | short
     tables = ran(_EXAMPLE, changes, "chillers", "hourly_offers").tables
