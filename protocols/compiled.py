@@ -1,7 +1,11 @@
 """The one way that kernels are compiled. Import it only from modules that hold kernels."""
 
+import hashlib
+import sys
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -20,6 +24,8 @@ def compiled(function: _Function) -> _Function:
     dispatcher: Any = numba.njit(cache=True, error_model="numpy")(function)
     if numba.config.DISABLE_JIT:  # pyright: ignore[reportAttributeAccessIssue]
         return function
+    # numba watches only a kernel's own file, and would keep old code from the files that it calls.
+    dispatcher._cache._cache_file._source_stamp = _digest_of_sources(function.__module__)
     compile_signature = dispatcher.compile
     folder = Path(dispatcher.stats.cache_path)
     lock = FileLock(folder / f"{function.__module__}.{function.__name__}.lock")
@@ -30,3 +36,17 @@ def compiled(function: _Function) -> _Function:
 
     dispatcher.compile = compile_in_turn
     return cast(_Function, dispatcher)
+
+
+@cache
+def _digest_of_sources(module: str) -> str:
+    """Of a module, and of those in its folder from which it imports, directly or not."""
+    package, used = module.rpartition(".")[0], [module]
+    for name in used:
+        for value in list(vars(sys.modules[name]).values()):
+            is_module = isinstance(value, ModuleType)
+            home = str(getattr(value, "__name__" if is_module else "__module__", ""))
+            if home.rpartition(".")[0] == package and home in sys.modules and home not in used:
+                used.append(home)
+    texts = (Path(str(sys.modules[name].__file__)).read_bytes() for name in sorted(used))
+    return hashlib.sha256(b"".join(texts)).hexdigest()
