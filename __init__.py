@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from .protocols.errors import DataWarning, InputError, RunError
     from .studies.checking import check
     from .studies.fitting import fit
+    from .studies.gains import add_gains
     from .studies.loading import load
     from .studies.report.pages import write_report
     from .studies.results import Results, open_results
@@ -26,6 +27,7 @@ __all__ = [
     "RunError",
     "Scenario",
     "StudyResults",
+    "add_gains",
     "check",
     "fit",
     "load",
@@ -41,6 +43,7 @@ _HOMES = {
     ".protocols.errors": ("DataWarning", "InputError", "RunError"),
     ".studies.checking": ("check",),
     ".studies.fitting": ("fit",),
+    ".studies.gains": ("add_gains",),
     ".studies.loading": ("load",),
     ".studies.report.pages": ("write_report",),
     ".studies.results": ("Results", "open_results"),

@@ -45,10 +45,10 @@ class TimeGrid:
     timezone: str
 
     @classmethod
-    def of_days(cls, start: date, days: int, timezone: str) -> "TimeGrid":
+    def of_days(cls, start: date, days: int, timezone: str, clock: time = time.min) -> "TimeGrid":
         """The grid of whole local days, of which some may have 23 or 25 hours."""
         first, last = (
-            int(datetime.combine(day, time(), ZoneInfo(timezone)).timestamp())
+            int(datetime.combine(day, clock, ZoneInfo(timezone)).timestamp())
             for day in (start, start + timedelta(days))
         )
         return cls(first, (last - first) // SLOT_S, timezone)

@@ -64,7 +64,10 @@ def plan_cases(study: Study) -> tuple[list[Case], dict[str, Inputs]]:
 
 
 def digest(value: Any) -> str:
-    plain = value.model_dump(mode="json") if isinstance(value, Scenario) else value
+    """A scenario's leaves out the defaults, so that keys of later versions do not change it."""
+    plain = value
+    if isinstance(value, Scenario):
+        plain = value.model_dump(mode="json", exclude_defaults=True)
     return hashlib.sha256(json.dumps(plain, sort_keys=True, default=str).encode()).hexdigest()
 
 

@@ -3,7 +3,6 @@
 import sys
 import warnings
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Any
 
 import typer
@@ -19,8 +18,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 for name in _COMMANDS.split():
-    if find_spec(f"{__package__}.commands.{name}"):
-        app.command()(getattr(import_module(f".commands.{name}", __package__), name))
+    app.command()(getattr(import_module(f".commands.{name}", __package__), name))
 
 
 def main() -> None:

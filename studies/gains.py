@@ -54,11 +54,15 @@ class Outcome:
     power_kw: Floats
 
 
+def check_detail(scenario: Scenario) -> None:
+    if scenario.output.detail == "pool":
+        raise InputError(f'{scenario._source}: output.detail: gains need "zones" or "buildings"')
+
+
 def staying_out(inputs: Inputs) -> Scenario:
     """The reference of a run. It holds nothing of the market, so that designs share references."""
     scenario = inputs.scenario
-    if scenario.output.detail == "pool":
-        raise InputError(f'{scenario._source}: output.detail: gains need "zones" or "buildings"')
+    check_detail(scenario)
     keys = scenario.model_dump(include=_KEPT_KEYS)
     keys["prices"] = scenario.prices.model_dump(include={"energy"})
     keys["output"] = {"detail": scenario.output.detail}  # so that the accounts are the same

@@ -31,6 +31,7 @@ MEASURES = {
     "energy_kwh": Measure("Energy", "kWh", 1),
     "discomfort_kh": Measure("Discomfort", "K·h per zone", 2),
     "worst_discomfort_k": Measure("Worst discomfort", "K", 2),
+    "dissatisfied": Measure("Likelihood of dissatisfaction", "0 to 1", 3),
     "battery_cycles": Measure("Battery cycles", "per battery", 2),
     "net_cost": Measure("Net cost", _MONEY, 2),
     "corrected_cost": Measure("Net cost less stores", _MONEY, 2),

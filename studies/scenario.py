@@ -1,6 +1,7 @@
 """A scenario: everything that decides a run's results."""
 
-from datetime import date, datetime, time, timedelta
+from dataclasses import replace
+from datetime import date, time
 from typing import Annotated, Any, Self
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -9,7 +10,7 @@ from pydantic import Field, PrivateAttr, field_validator, model_validator
 from ..agents.parties import MAX_BUILDINGS, MAX_ZONES, Building, Market
 from ..market.rules import Rule
 from ..protocols.settings import Duration, Settings, suggestion
-from ..protocols.timegrid import SLOT_S, TimeGrid, slots_in
+from ..protocols.timegrid import TimeGrid, slots_in
 from ..series.sources import PriceSource, ReadOptions, SignalSource, WeatherSource
 from .output import Output
 
@@ -150,10 +151,5 @@ def names_of(building: Building) -> set[str]:
 
 
 def grid_of(scenario: Scenario) -> TimeGrid:
-    first, last = (
-        int(datetime.combine(day, scenario.start_time, ZoneInfo(scenario.timezone)).timestamp())
-        for day in (scenario.start, scenario.start + timedelta(scenario.days))
-    )
-    duration = scenario.duration
-    slots = (last - first) // SLOT_S if duration is None else slots_in(duration)
-    return TimeGrid(first, slots, scenario.timezone)
+    grid = TimeGrid.of_days(scenario.start, scenario.days, scenario.timezone, scenario.start_time)
+    return grid if scenario.duration is None else replace(grid, slots=slots_in(scenario.duration))

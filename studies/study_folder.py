@@ -2,6 +2,7 @@
 
 import json
 import os
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,7 +13,7 @@ from filelock import FileLock, Timeout
 
 from ..cluster.checkpoints import write_whole
 from ..protocols import codec
-from ..protocols.errors import InputError
+from ..protocols.errors import DataWarning, InputError
 from ..protocols.settings import suggestion
 from .gains import Outcome
 
@@ -21,6 +22,7 @@ MANIFEST = "study.json"
 
 _TAKEN = ("scenario.toml", "summary.json", "timings.json", "report.html", "*.parquet")
 _OURS = ("outcomes", "failures", "runs")
+_MIXED = "this sweep was begun with other versions of flexhive or its libraries"
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
@@ -29,6 +31,8 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         manifest = json.loads(path.read_text(encoding="utf-8"))
         is_newer = manifest["format"] > FOLDER_FORMAT
         manifest["identity"] = dict(manifest["identity"])
+        manifest["versions"] = dict(manifest["versions"])
+        manifest["warnings"] = list(manifest["warnings"])
     except (ValueError, KeyError, TypeError) as error:
         raise InputError(f"{path}: is damaged: {error}") from None
     if is_newer:
@@ -107,13 +111,16 @@ def claimed(folder: Path, manifest: dict[str, Any], resume: bool) -> Iterator[No
     try:
         check_folder(folder, resume)
         if (folder / MANIFEST).exists():
-            before = read_manifest(folder)["identity"]
+            before = read_manifest(folder)
             for what, now in manifest["identity"].items():
-                if before.get(what) != now:
+                if before["identity"].get(what) != now:
                     raise InputError(
                         f"{folder}: cannot be resumed, since its {what} have changed; "
                         "choose another folder"
                     )
+            if before["versions"] != manifest["versions"] or _MIXED in before["warnings"]:
+                warnings.warn(_MIXED, DataWarning, stacklevel=2)
+                manifest = manifest | {"warnings": [*manifest["warnings"], _MIXED]}
         text = json.dumps({"format": FOLDER_FORMAT, **manifest}, indent=2, default=str)
         save(folder / MANIFEST, f"{text}\n".encode())
         yield

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..market.settlement import OUTSIDE
+from ..plants.comfort import dissatisfaction
 from ..protocols.timegrid import SLOT_H
 from .inputs import Inputs
 
@@ -43,6 +44,8 @@ def add_up(totals: dict[str, float], tables: dict[str, pa.Table]) -> None:
     outside_k = outside_band_k(tables["zones"]) if "zones" in tables else np.empty(0)
     add("discomfort_kh", outside_k * SLOT_H)
     totals["worst_discomfort_k"] = float(outside_k.max(initial=totals.get("worst_discomfort_k", 0)))
+    ideal_c = (column("zones", "comfort_min_c") + column("zones", "comfort_max_c")) / 2
+    add("dissatisfied", dissatisfaction(column("zones", "temperature_c") - ideal_c))
     add("energy_kwh", column("zones", "power_kw") * SLOT_H)
     add("energy_kwh", column("batteries", "power_kw") * SLOT_H)
     add("battery_cycles", column("batteries", "cycles"))
@@ -87,6 +90,7 @@ def summarise(totals: dict[str, float], inputs: Inputs) -> dict[str, Any]:
         "score": totals["score"] / totals["scores"] if totals["scores"] else None,
         "discomfort_kh": totals["discomfort_kh"] / max(scenario.zones, 1),
         "worst_discomfort_k": totals["worst_discomfort_k"],
+        "dissatisfied": totals["dissatisfied"] / max(scenario.zones * grid.slots, 1),
         "battery_cycles": totals["battery_cycles"] / max(batteries, 1),
         "net_cost": net_cost,
         "stored_kwh": totals["stored_kwh"],

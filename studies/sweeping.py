@@ -117,7 +117,6 @@ def _manifest(study: Study, cases: list[Case]) -> dict[str, Any]:
             "scenario's keys": digest([digest(inputs.scenario) for inputs in every]),
             "input files": digest(hashes),
             "keys `gains` or `keep_runs`": digest([settings.gains, settings.keep_runs]),
-            "versions of flexhive or its libraries": digest(versions),
         },
     }
 

@@ -20,6 +20,9 @@ def run(
         int | None, typer.Option(help="Give every so many zones an actor of their own.")
     ] = None,
     resume: Resume = False,
+    gains: Annotated[
+        bool, typer.Option("--gains", help="Also run without reserve, to see who is better off.")
+    ] = False,
     as_json: AsJson = False,
 ) -> None:
     """Simulate a scenario, and write its tables and its report."""
@@ -28,7 +31,11 @@ def run(
     loaded = load(scenario, parse_changes(changes or []))
 
     from .. import running
+    from ..gains import add_gains, check_detail
+    from ..report.pages import write_report
 
+    if gains:
+        check_detail(loaded)
     with progress_bar(scenario) as progress:
         results = running.run(
             loaded,
@@ -38,12 +45,23 @@ def run(
             address=address,
             zones_per_actor=zones_per_actor,
             resume=resume,
+            report=not gains,
             progress=progress,
         )
+        summary = results.summary
+        if gains:
+            summary |= add_gains(
+                results.folder,
+                runtime=runtime.value,
+                workers=workers,
+                address=address,
+                progress=progress,
+            )
+            write_report(results.folder)
     if as_json:
-        print(json.dumps(results.summary | {"folder": str(results.folder)}))
+        print(json.dumps(summary | {"folder": str(results.folder)}))
     else:
-        print(_in_words(results.summary, results.folder))
+        print(_in_words(summary, results.folder))
 
 
 def _in_words(summary: dict[str, Any], folder: Path) -> str:
@@ -58,6 +76,8 @@ def _in_words(summary: dict[str, Any], folder: Path) -> str:
         "Discomfort": f"{summary['discomfort_kh']:.3f} K·h per zone, "
         f"at worst {summary['worst_discomfort_k']:.2f} K",
         "Net cost": f"{summary['net_cost']:,.2f}, after {from_tso:,.2f} from the TSO",
+        "Gain": "gain" in summary
+        and f"{summary['gain']:,.2f} over staying out; {summary['worse_off']:g} parties worse off",
         "Events": ", ".join(f"{count} × {kind}" for kind, count in summary["events"].items()),
         "Synthetic": ", ".join(summary["synthetic"]),
         "Report": str(folder / "report.html"),

@@ -14,7 +14,6 @@ from ...agents.world import Seat, World
 from ...market.forecast import backtest
 from ...market.forecast_history import History
 from ...planning.scenario import solve_scenarios
-from ...plants.comfort import dissatisfaction
 from ...protocols.arrays import Floats
 from ...protocols.errors import InputError
 from ...protocols.messages import Call
@@ -100,19 +99,17 @@ def _comparison(changes: dict[str, Any]) -> dict[str, Any]:
 def _outcome(changes: dict[str, Any]) -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as folder:
         results = run(load(_EXAMPLE, changes), folder, runtime="inline", report=False)
-        summary, zones, scores = results.summary, results["zones"], results["scores"]
+        summary, scores = results.summary, results["scores"]
         days = summary["hours"] / 24
         row = {
             "score": summary["score"],
             "discomfort_kh": summary["discomfort_kh"],
+            "dissatisfied": summary["dissatisfied"],
             "energy_kwh_per_day": summary["energy_kwh"] / days,
             "cycles_per_day": summary["battery_cycles"] / days,
             "cost_per_day": summary["corrected_cost"] / days,
             "events": summary["events"],
         }
-        if len(zones):
-            distance_k = zones.temperature_c - (zones.comfort_min_c + zones.comfort_max_c) / 2
-            row["dissatisfied"] = float(dissatisfaction(distance_k.to_numpy()).mean())
         if "trades" in results.tables:
             capacity_kw = results["awards"].up_kw.to_numpy()
             row["capacity_kw"] = {

@@ -19,7 +19,8 @@ from flexhive.examples.own_strategy import CoolAndShare
 class Unseeded(CoolAndShare):
     def plan(self, slot, orders):
         command = super().plan(slot, orders)
-        return replace(command, baseline_kw=command.baseline_kw + np.random.default_rng().random() / 100)
+        noise_kw = np.random.default_rng().random() / 100
+        return replace(command, baseline_kw=command.baseline_kw + noise_kw)
 
 class Forgetful(CoolAndShare):
     calls = 0
@@ -43,7 +44,8 @@ class Dead(Plant):
     def follow(self, slot, command, signal):
         none = np.zeros(len(self.zones))
         drawn_kw = none + self.settings["standby_kw"]
-        return Outcome(drawn_kw, drawn_kw, none[:, None], none[:, None], np.zeros(len(signal), int), none)
+        metered = np.zeros(len(signal), int)
+        return Outcome(drawn_kw, drawn_kw, none[:, None], none[:, None], metered, none)
 
     def regulate(self, slot, setpoints):
         raise NotImplementedError

@@ -178,6 +178,20 @@ def test_ray_gives_the_inline_table_and_outlives_a_case_that_kills_its_worker(tm
     assert len({runs_of(on_ray)[f"case-{case}"]["worker"] for case in (1, 2, 3, 4)}) == 1
 
 
+def test_a_sweep_of_another_version_is_resumed_and_says_so(tmp_path):
+    study, out = fragile_study(tmp_path, "lives", "lives"), tmp_path / "out"
+    before = sweep(study, out).cases
+    manifest = json.loads((out / "study.json").read_text())
+    manifest["versions"]["flexhive"] = "0.0.1"
+    (out / "study.json").write_text(json.dumps(manifest))
+    (out / "outcomes" / "case-2.msgpack").unlink()
+    with pytest.warns(flexhive.DataWarning, match="begun with other versions"):
+        resumed = sweep(study, out, resume=True)
+    assert list(runs_of(resumed)) == ["case-2"]
+    assert "other versions" in resumed.summary["warnings"][-1]
+    pd.testing.assert_frame_equal(resumed.cases, before)
+
+
 def test_nothing_is_overwritten_and_a_changed_study_is_not_resumed(tmp_path, simulate):
     study, out = fragile_study(tmp_path, "lives"), tmp_path / "out"
     before = sweep(study, out).cases
