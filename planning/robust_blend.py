@@ -25,6 +25,7 @@ class SaleProgram:
         self.sale, self.unit_kw = sale, unit_kw
         self.highs: Any = highspy.Highs()
         self.highs.setOptionValue("output_flag", False)
+        self.given_up_kw: Floats = np.zeros(sale.value.shape)  # under the smallest bid
         self.supply_rows, self.blocks = fixed_kw.size, sale.value.size
         self.add_rows(-fixed_kw.ravel() / unit_kw, np.full(fixed_kw.size, np.inf))
         block = sale.by_slot(np.arange(self.blocks).reshape(sale.value.shape)).ravel()
@@ -56,7 +57,8 @@ class SaleProgram:
     def solve(self, whole_bids: bool = False) -> Floats:
         """The value of every column. ``whole_bids`` rules out blocks below the smallest bid."""
         values = self._run()
-        if whole_bids and self.sale.short(self.sold_kw(values)).any():
+        relaxed_kw = self.sold_kw(values)
+        if whole_bids and self.sale.short(relaxed_kw).any():
             # A little more than the smallest bid, which rounding must not take it below.
             most = self.sale.most_kw.ravel() / self.unit_kw
             least = np.minimum((1 + 1e-5) * self.sale.least_kw / self.unit_kw, most)
@@ -66,6 +68,8 @@ class SaleProgram:
             self.highs.changeColsIntegrality(len(blocks), blocks, kinds)
             self.highs.setOptionValue("mip_rel_gap", 1e-3)
             values = self._run()
+            unsold = self.sold_kw(values) < self.sale.least_kw / 2
+            self.given_up_kw = relaxed_kw * (self.sale.short(relaxed_kw) & unsold)
         return values
 
     def sold_kw(self, values: Floats) -> Floats:
@@ -74,15 +78,9 @@ class SaleProgram:
     @property
     def gain(self) -> float:
         """Revenue less cost, at the last solution."""
-        return -self.highs.getObjectiveValue() * self.unit_kw * MONEY
+        return 0.0 - self.highs.getObjectiveValue() * self.unit_kw * MONEY
 
-    @property
-    def price(self) -> Floats:
-        """What one more kW in each side and slot would be worth, at the last solution."""
-        duals = np.array(self.highs.getSolution().row_dual[: self.supply_rows])
-        return np.maximum(duals, 0).reshape(len(self.sale.value), -1)
-
-    def in_units(self, money: Floats) -> Floats:
+    def in_units(self, money: Any) -> Any:
         return money / (self.unit_kw * MONEY)
 
     def _run(self) -> Floats:
@@ -101,15 +99,17 @@ class Blend(SaleProgram):
     or less give a profile that is safe, at no more than the weighted cost.
     """
 
-    def __init__(self, sale: Sale, unit_kw: float, groups: int) -> None:
-        super().__init__(sale, unit_kw, np.zeros((len(sale.value), sale.edges[-1])))
-        self._groups = groups
+    def __init__(self, sale: Sale, rating_kw: Floats) -> None:
+        """``rating_kw`` has a value per group."""
+        super().__init__(sale, float(rating_kw.mean()), np.zeros((len(sale.value), sale.edges[-1])))
+        self._groups = groups = len(rating_kw)
+        self.rounds = 0
         self.add_rows(np.full(groups, -np.inf), np.ones(groups))
         self.highs.setOptionValue("simplex_strategy", 4)  # primal: new columns keep it feasible
 
     def add_round(self, supply_kw: Floats, cost: Floats) -> None:
         """The ``(groups, sides, slots)`` profiles of a round, and their costs."""
-        groups = self._groups
+        groups, self.rounds = self._groups, self.rounds + 1
         entries = np.hstack([supply_kw.reshape(groups, -1) / self.unit_kw, np.eye(groups)])
         bounds = np.zeros(groups), np.full(groups, np.inf)
         self.add_columns(self.in_units(cost), *bounds, entries, np.arange(entries.shape[1]))

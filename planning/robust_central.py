@@ -14,12 +14,17 @@ class CentralProgram(SaleProgram):
     def __init__(self, sale: Sale, fixed_kw: Floats) -> None:
         """``fixed_kw`` is the ``(sides, slots)`` supply that is there anyway."""
         super().__init__(sale, 1.0, fixed_kw)
+        self._idle_cost = 0.0
 
-    def add_building(self, program: Program, offset: int) -> Ints:
+    def add_building(self, program: Program, offset: int, idle_cost: float) -> Ints:
         """Add a `reserve_program`, whose window starts at step ``offset``.
+
+        Its cost without reserve is taken off the objective, so that gaps are shares of the gain.
 
         Returns the columns of its inputs, as ``(lanes, steps, inputs)``.
         """
+        self._idle_cost += idle_cost
+        self.highs.changeObjectiveOffset(-self.in_units(self._idle_cost))
         return np.stack([self._add_lane(program, lane, offset) for lane in range(program.lanes)])
 
     def _add_lane(self, program: Program, lane: int, offset: int) -> Ints:

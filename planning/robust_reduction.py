@@ -1,4 +1,4 @@
-"""A smaller model of what the inputs add, for a program that is solved in every round."""
+"""A smaller model of what the inputs add, for programs that are solved over and over."""
 
 import numpy as np
 

@@ -149,6 +149,7 @@ def build(settings: ZoneSettings, count: int, copy: int, random: np.random.Gener
     heating_w = loss_w_k * _DESIGN_HEATING_K + _WARM_UP_W
     cooling_w = loss_w_k * _DESIGN_COOLING_K + aperture * _DESIGN_SUN_W + _PULL_DOWN_W
     cooling_w += _PEOPLE_W + equipment_w + lighting_w
+    unstated = [not (own.comfort_c or settings.comfort_c) for own in settings.each or [settings]]
     return Offices(
         model=fabric.model(),
         area_m2=area_m2,
@@ -165,7 +166,7 @@ def build(settings: ZoneSettings, count: int, copy: int, random: np.random.Gener
         weekends=np.zeros(count, dtype=bool),
         occupied_band_c=np.tile([21.0, 24.0], (count, 1)),
         vacant_band_c=np.tile([12.0, 35.0], (count, 1)),
-        summer_shift_k=np.full(count, 1.0 if settings.comfort_c is None else 0.0),
+        summer_shift_k=1.0 * np.resize(unstated, count),
         working_light_kw=lighting_w * kw_per_w,
         daylight_worth=_DAYLIGHT_LUX_PER_W * lighting_w / WORKING_LUX,
     )

@@ -18,8 +18,12 @@ from .pricing import Prices
 _GROUPS = 32
 """Owners share their weights in at most this many groups, so the blend does not grow with them."""
 _PROBE_EVERY = 5
-_RAISING_ROUNDS = 20
-_NEGLIGIBLE = 1e-3
+_LONG_WINDOW = 192
+"""Over more slots than this, the blend is only brought up to date in the rounds that probe."""
+_KEPT_SHARES = (0.5, 0.95)
+"""Blocks under each share of the smallest bid are given up in turn, with rounds after each."""
+_RAISING_ROUNDS = 12
+_NEGLIGIBLE = 1e-4
 """A gain counts as at least this share of what the pool's whole rating would earn."""
 _SELL_NOTHING = ("none", "thermostat")
 
@@ -48,6 +52,8 @@ class PriceNegotiation(Negotiation):
         # Beside other sellers, the smallest bid concerns a total that is not known here.
         self._alone = all(b.strategy in (own.strategy, *_SELL_NOTHING) for b in buildings)
         self._total_kw = sum(rating_kw.values())
+        self._with_zones: set[str] = set()  # the owners whose zones have answered so far
+        self._group_of = {owner: row % _GROUPS for row, owner in enumerate(rating_kw)}
 
     def run(self, call: Call) -> Negotiating:
         sale = self._sale(call)
@@ -57,8 +63,15 @@ class PriceNegotiation(Negotiation):
         final = yield from method(call, sale)
         offers = yield {owner: replace(call, terms=terms) for owner, terms in final.items()}
         # The others count on every share, so a lost one is worth one more call.
-        if lost := [owner for owner in final if owner not in offers]:
-            offers = offers | (yield {owner: replace(call, terms=final[owner]) for owner in lost})
+        again = {
+            owner: replace(
+                call, terms=terms, best_round=offers[owner].round if owner in offers else -1
+            )
+            for owner, terms in final.items()
+            if owner in self._with_zones and not (owner in offers and offers[owner].terms)
+        }
+        if again:
+            offers = offers | (yield again)
         return Deal(offers, call.up_reward, call.down_reward)
 
     def _sale(self, call: Call) -> Sale:
@@ -75,7 +88,9 @@ class PriceNegotiation(Negotiation):
             value, most_kw = value.sum(axis=0, keepdims=True), most_kw.min(axis=0, keepdims=True)
         value = np.add.reduceat(value, starts, axis=1) / np.diff(call.edges)
         least_kw = market.product.min_bid_kw * self._alone
-        return Sale(call.edges, value, most_kw * (value > 0) * (most_kw >= least_kw), least_kw)
+        most_kw = most_kw * (value > 0)
+        self._report_short(call, most_kw * (most_kw < least_kw).all())
+        return Sale(call.edges, value, most_kw * (most_kw >= least_kw), least_kw)
 
     def _negotiate(self, call: Call, sale: Sale) -> _Rounds:
         """Rounds of ADMM propose profiles, and the best blend of them so far is the safe bid.
@@ -84,40 +99,54 @@ class PriceNegotiation(Negotiation):
         """
         from ....planning.robust_blend import Blend
 
-        groups = min(len(self.rating_kw), _GROUPS)
-        group_of = {owner: row % groups for row, owner in enumerate(self.rating_kw)}
-        blend, prices = Blend(sale, self._total_kw / groups, groups), Prices(sale, self._total_kw)
-        heard: set[str] = set()
-        bound, last, raising = np.inf, self._settings.rounds - 2, False
-        for number in range(self._settings.rounds - 1):
-            probing = number % _PROBE_EVERY == 0 and not raising
+        settings = self._settings
+        rating_kw = np.bincount(list(self._group_of.values()), list(self.rating_kw.values()))
+        blend, prices = Blend(sale, rating_kw), Prices(sale, rating_kw)
+        bound, gain, sold_kw = np.inf, 0.0, np.zeros(sale.value.shape)
+        spared = len(_KEPT_SHARES) * _RAISING_ROUNDS * (sale.least_kw > 0)
+        for number in range(max(settings.rounds - 1 - spared, settings.rounds // 2)):
+            probing = number % _PROBE_EVERY == 0
             terms = prices.probe() if probing else prices.step()
-            offers = yield dict.fromkeys(self.rating_kw, replace(call, terms=terms))
-            supply_kw, cost = np.zeros((groups, len(sale.value), call.slots)), np.zeros(groups)
-            for owner, offer in offers.items():
-                supply_kw[group_of[owner]] += _reserve_kw(offer, call)
-                cost[group_of[owner]] += offer.terms.get("cost", 0.0)
-            # A bound holds only for those whose answers are in it.
-            bound = bound if heard >= offers.keys() else np.inf
-            heard |= offers.keys()
-            if not probing:
-                prices.learn(supply_kw.sum(axis=0))
-            elif len(offers) == len(heard):
-                bound = min(bound, sale.bound(terms["price"], supply_kw.sum(axis=0), cost.sum()))
+            heard = len(self._with_zones)
+            supply_kw, cost, answers = yield from self._ask(call, terms)
             blend.add_round(supply_kw, cost)
-            sold_kw = blend.sold_kw(blend.solve())
-            gap = self._record(call, sale, number, blend.gain, bound)
-            if not raising and (gap <= self._settings.gap or number + _RAISING_ROUNDS == last):
-                if raising := sale.short(sold_kw).any():
-                    prices.raise_blocks(sale.short(sold_kw))
-                    last = min(last, number + _RAISING_ROUNDS)
-                elif gap <= self._settings.gap:
-                    break
-            if number == last:
+            # A bound holds only for those whose answers are in it.
+            bound = bound if heard == len(self._with_zones) else np.inf
+            if not probing:
+                prices.learn(supply_kw)
+            elif answers == len(self._with_zones) and (answers or number):
+                pool_kw = supply_kw.sum(axis=0)
+                bound = min(bound, sale.bound(terms["price"], pool_kw, float(cost.sum())))
+            if probing or call.slots <= _LONG_WINDOW:
+                sold_kw, gain = blend.sold_kw(blend.solve()), blend.gain
+            if self._record(call, sale, number, gain, bound) <= settings.gap:
                 break
-        weights = blend.weights(blend.solve(whole_bids=True))
-        self._record(call, sale, len(weights), blend.gain, bound)
-        return {owner: {"weights": weights[:, group]} for owner, group in group_of.items()}
+        if sale.short(sold_kw).any():
+            for share in _KEPT_SHARES:
+                left = (settings.rounds - 1 - blend.rounds) * prices.keep_blocks(share)
+                for _ in range(min(left, _RAISING_ROUNDS)):
+                    supply_kw, cost, _ = yield from self._ask(call, prices.step())
+                    blend.add_round(supply_kw, cost)
+                    prices.learn(supply_kw)
+        values = blend.solve(whole_bids=True)
+        self._record(call, sale, blend.rounds, blend.gain, bound)
+        self._report_short(call, blend.given_up_kw)
+        weights = blend.weights(values)
+        return {owner: {"weights": weights[:, group]} for owner, group in self._group_of.items()}
+
+    def _ask(
+        self, call: Call, terms: dict[str, Any]
+    ) -> Generator[dict[str, Call], dict[str, Offer], tuple[Floats, Floats, int]]:
+        """One round. Returns each group's reserve and cost, and how many owners' zones answered."""
+        offers = yield dict.fromkeys(self.rating_kw, replace(call, terms=terms))
+        groups = min(len(self.rating_kw), _GROUPS)
+        supply_kw, cost = np.zeros((groups, *terms["price"].shape)), np.zeros(groups)
+        for owner, offer in offers.items():
+            supply_kw[self._group_of[owner]] += _reserve_kw(offer, call)
+            cost[self._group_of[owner]] += offer.terms.get("cost", 0.0)
+        answered = {owner for owner, offer in offers.items() if offer.terms}
+        self._with_zones |= answered
+        return supply_kw, cost, len(answered)
 
     def _central(self, call: Call, sale: Sale) -> _Rounds:
         """Buildings send their programs, and are sent their part of the solution."""
@@ -129,17 +158,28 @@ class PriceNegotiation(Negotiation):
             batteries_kw += _reserve_kw(offer, call)
         central = CentralProgram(sale, batteries_kw)
         told = {owner: offer.terms for owner, offer in offers.items() if offer.terms}
+        self._with_zones |= told.keys()
         columns = {
-            owner: central.add_building(Program(**terms["program"]), terms["offset"])
+            owner: central.add_building(
+                Program(**terms["program"]), terms["offset"], terms["idle_cost"]
+            )
             for owner, terms in told.items()
         }
         values = central.solve(whole_bids=True)
-        gain = central.gain + sum(terms["idle_cost"] for terms in told.values())
-        self._record(call, sale, 1, gain, gain)
+        self._record(call, sale, 1, central.gain, central.gain)
+        self._report_short(call, central.given_up_kw)
         return {
             owner: {"inputs": values[columns[owner]]} if owner in told else {"weights": np.zeros(0)}
             for owner in self.rating_kw
         }
+
+    def _report_short(self, call: Call, given_up_kw: Floats) -> None:
+        if given_up_kw.any():
+            detail = (
+                f"{np.count_nonzero(given_up_kw)} blocks of at most {given_up_kw.max():.4g} kW are "
+                f"not bid: product.min_bid_kw is {self.world.market.product.min_bid_kw:g}"
+            )
+            self.journal.event(call.start, self.aggregator, "below_min_bid", detail)
 
     def _record(self, call: Call, sale: Sale, number: int, gain: float, bound: float) -> float:
         """Add a row to the `convergence` table. Returns the proven gap."""

@@ -1,4 +1,4 @@
-"""The prices that an aggregator calls out, by sharing ADMM."""
+"""The prices that an aggregator calls out: over-relaxed sharing ADMM that tunes its own penalty."""
 
 from typing import Any
 
@@ -8,36 +8,68 @@ from ....planning.robust_sale import Sale
 from ....protocols.arrays import Bools, Floats
 
 RELAXATION = 1.6
-STIFF = 1.0
-_PREMIUM = 3.0
+"""How far the aggregator and the buildings step, as a multiple of a plain step of ADMM."""
+
+_FIRST_STIFFNESS = 0.5  # of the dearest block's value
+_TUNE_EVERY = 4
+_PREMIUM = 3.0  # on the value of a block, until it reaches the smallest bid
 
 
 class Prices:
-    def __init__(self, sale: Sale, rating_kw: float) -> None:
-        self._sale, self._rating_kw = sale, rating_kw
-        self._stiffness = STIFF * float(sale.value.max())
+    """Prices are ``(sides, slots)``, and reserve is ``(groups, sides, slots)``.
+
+    Each zone keeps an anchor that trails its answers, and the aggregator trails their sums in the
+    same way. So one call serves all owners, and none is told another's profile.
+    """
+
+    def __init__(self, sale: Sale, rating_kw: Floats) -> None:
+        """``rating_kw`` has a value per group."""
+        self._sale, self._rating_kw = sale, np.maximum(rating_kw, 1e-9)
+        self._stiffness = _FIRST_STIFFNESS * float(sale.value.max())
         self._price = self._clearing = sale.by_slot(sale.value * (sale.most_kw > 0))
-        self._anchor_kw = np.zeros(self._price.shape)
-        self._raised = np.zeros(sale.value.shape, dtype=bool)
+        self._anchor_kw = np.zeros((len(rating_kw), *self._price.shape))
+        self._tuned = self._price, self._anchor_kw
+        self._steps = 0
+        self._kept: Bools | None = None
 
     def probe(self) -> dict[str, Any]:
+        """The terms of a round that asks for the best answer to the current prices alone."""
         return {"price": self._clearing, "stiffness": 0.0}
 
     def step(self) -> dict[str, Any]:
-        sale, slope = self._sale, self._stiffness / self._rating_kw
-        level = self._price - slope * self._anchor_kw
+        """The terms of a round of ADMM. Prices rise where supply is short of the block."""
+        sale, slope = self._sale, self._stiffness / self._rating_kw.sum()
+        level = self._price - slope * self._anchor_kw.sum(axis=0)
         sold_kw = sale.balance(level, slope, sale.value)
-        if self._raised.any():
-            eager_kw = np.minimum(
-                sale.balance(level, slope, _PREMIUM * sale.value), 1.02 * sale.least_kw
-            )
-            sold_kw = np.maximum(sold_kw, eager_kw * self._raised)
+        if self._kept is not None:
+            eager_kw = sale.balance(level, slope, _PREMIUM * sale.value)
+            sold_kw = self._kept * np.maximum(sold_kw, np.minimum(eager_kw, 1.02 * sale.least_kw))
         self._clearing = np.maximum(level + slope * sale.by_slot(sold_kw), 0)
         return {"price": 2 * self._clearing - self._price, "stiffness": self._stiffness}
 
     def learn(self, supply_kw: Floats) -> None:
+        """Take in the answers to `step`."""
         self._anchor_kw = self._anchor_kw + RELAXATION * (supply_kw - self._anchor_kw)
         self._price = self._price + RELAXATION * (self._clearing - self._price)
+        self._steps += 1
+        if self._steps % _TUNE_EVERY == 0:
+            self._tune()
 
-    def raise_blocks(self, short: Bools) -> None:
-        self._raised = short
+    def keep_blocks(self, share: float) -> bool:
+        """Give up the blocks under this share of the smallest bid, and pay to raise the others.
+
+        Returns whether any is left.
+        """
+        supply_kw = np.minimum.reduceat(self._anchor_kw.sum(axis=0), self._sale.edges[:-1], axis=1)
+        self._kept = supply_kw >= share * self._sale.least_kw
+        return bool(self._kept.any())
+
+    def _tune(self) -> None:
+        """Move the stiffness towards the ratio of how far prices and shares have travelled."""
+        price, anchor_kw = self._tuned
+        by_price = np.sum((self._price - price) ** 2) * self._rating_kw.sum()
+        by_share = np.sum((self._anchor_kw - anchor_kw) ** 2 / self._rating_kw[:, None, None])
+        if by_price > 0 and by_share > 0:
+            ratio = np.sqrt(by_price / by_share) / self._stiffness
+            self._stiffness *= float(np.clip(np.sqrt(ratio), 0.5, 2))
+        self._tuned = self._price, self._anchor_kw

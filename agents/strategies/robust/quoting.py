@@ -10,7 +10,7 @@ from ....planning.program import Program, Solution, Solving
 from ....planning.robust_reserve import COLD, HOT, Periods, evened
 from ....protocols.arrays import Floats
 from ....protocols.messages import Call, Offer
-from . import pricing
+from .pricing import RELAXATION
 
 _TOLERANCE_K = 0.005
 _LEAST_SHARE = 1e-5  # of a zone's rating; less reserve is a solver's zero
@@ -66,11 +66,11 @@ class Quotes:
         solution = yield replace(program, cost=cost, curvature=curvature)
         plan_kw, money = self._plan(self._safe(solution), sides)
         if stiffness > 0:
-            self._anchor_kw = self._anchor_kw + pricing.RELAXATION * (plan_kw[1:] - self._anchor_kw)
+            self._anchor_kw = self._anchor_kw + RELAXATION * (plan_kw[1:] - self._anchor_kw)
         return plan_kw, money
 
     def _safe(self, solution: Solution) -> Floats:
-        """Comfort is only priced in the program. A plan that sells it is moved towards no reserve."""
+        """The program only prices comfort. A plan that sells it is moved towards no reserve."""
         program, y = self._program, solution.y
         outside_k = np.maximum(y - program.high, program.low - y)[..., [HOT, COLD]].max(axis=(1, 2))
         share = _TOLERANCE_K / np.maximum(outside_k, _TOLERANCE_K)
@@ -86,7 +86,7 @@ class Quotes:
         return plan_kw, float(extra) if plan_kw[1:].any() else 0.0
 
     def _blend(self, weights: Floats, sides: int) -> tuple[Floats, float]:
-        """The weighted sum of earlier rounds. No reserve makes up the rest, and any missed round."""
+        """The weighted sum of earlier rounds. The rest, and a missed round, hold no reserve."""
         idle_kw, cost = self._plan(self._idle, sides)
         plan_kw = idle_kw.copy()
         for number, (quoted_kw, quoted_cost) in self._quoted.items():

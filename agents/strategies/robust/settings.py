@@ -15,11 +15,11 @@ class RobustSettings(Settings):
     """The `robust` strategy. Level 2 is set in `mpc`."""
 
     method: Literal["negotiation", "central"] = "negotiation"
-    """Solve level 1 by prices, or as one LP, for which buildings send the aggregator their models."""
+    """Solve level 1 by prices, or as one LP for which buildings disclose their models."""
     rounds: int = Field(150, ge=2, le=10_000)
     """The most rounds of a negotiation, with the one that confirms the deal."""
     gap: float = Field(0.01, ge=0, lt=1)
-    """A negotiation ends once it is proven to be within this share of the best gain from reserve."""
+    """A negotiation ends once it is proven within this share of the best gain from reserve."""
     lookahead: Duration = "24h"
     """How long after its window an offer must still keep comfort, up to 7 days."""
     margin_k: float = Field(0.0, ge=0, le=10)

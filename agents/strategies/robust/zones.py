@@ -2,14 +2,16 @@
 
 import math
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ....market.bidding import worthwhile
 from ....market.energy_limit import EnergyLimit, period_edges
-from ....planning.baseline import PER_KW_SLOT, Leeway
-from ....planning.program import Solving
+from ....planning.baseline import PER_KW_SLOT, Leeway, choose_modes
+from ....planning.outlook import Outlook
+from ....planning.program import Program, Solving
 from ....planning.response import excursions
 from ....planning.robust import Daylight, comfort_program, modes_of
 from ....planning.robust_budget import limited_excursions
@@ -19,7 +21,7 @@ from ....plants.offices import LEAST_SUN_SHARE, Offices
 from ....plants.plant import Command, Outcome, Plant, Setpoints
 from ....protocols.arrays import Bools, Floats, Ints
 from ....protocols.messages import Call, Offer
-from ....protocols.timegrid import SLOTS_PER_DAY, slots_in
+from ....protocols.timegrid import SLOT_S, SLOTS_PER_DAY, slots_in
 from ...parties import Building, Market
 from ...premises import Premises
 from ..mpc import Replanning
@@ -28,7 +30,7 @@ from .quoting import Quotes
 from .settings import POOL_KEYS
 
 _WEEKEND = 3 * SLOTS_PER_DAY
-_REPORTED_K = 0.05
+_REPORTED_K = 0.1
 _DETERRENT = 100
 """Level 1 prices a kelvin of discomfort at least this many times above a slot of full reserve."""
 
@@ -36,12 +38,13 @@ _DETERRENT = 100
 class Robust(Replanning):
     negotiation = PriceNegotiation
     divisible = False  # a building answers with one cost
-    saved = ("_spent",)
+    saved = ("_spent", "_quiet_until")
 
     def __init__(self, premises: Premises) -> None:
         super().__init__(premises)
         self._limit: EnergyLimit | None = premises.world.market.product.energy_limit
         self._spent = np.zeros(2)  # slots of up and of down called in the limit's current period
+        self._quiet_until = 0  # a limit that is out of reach is reported once a day
         self._quotes: dict[int, Quotes] = {}  # by the window's start, while it is negotiated
 
     @classmethod
@@ -70,9 +73,11 @@ class Robust(Replanning):
         self._firm_kw.forget(slot)
         world = self.premises.world
         firm = min(world.market.product.lead_slots + 1, world.grid.slots - slot)
-        room = self.leeway(slot, max(self._horizon(slot, self.building.mpc.horizon), firm))
-        daylight = self._daylight(room)
-        inputs_kw = (yield comfort_program(room, daylight, self._opposite_kw(room))).u
+        steps = max(self._horizon(slot, self.building.mpc.horizon), firm)
+        room, _, program = self.replan(slot, steps)
+        solution = yield program
+        self._report_infeasible(room, solution.y[..., 0])
+        inputs_kw = solution.u
         # An interior-point solution only comes close to a bound.
         own_kw, opposite_kw = inputs_kw[:, :firm, 0], inputs_kw[:, 0, 1]
         least_kw = room.least_kw[:, :firm]
@@ -85,7 +90,7 @@ class Robust(Replanning):
             self.holdings.down_kw.at(slot),
             room.heating[:, 0] ^ switch,
         )
-        if daylight is None:
+        if not isinstance(self.observer.zones, Offices):
             return command
         sun_share = 1 - inputs_kw[:, 0, -2] / np.maximum(room.outlook.sun_kw[:, 0], 1e-9)
         return replace(command, sun_share=sun_share, lighting_kw=inputs_kw[:, 0, -1].copy())
@@ -100,18 +105,49 @@ class Robust(Replanning):
             self._record(slot, plant.zones, plan, outcome)
         return outcome
 
-    def leeway(self, slot: int, steps: int, unlimited: slice = slice(0)) -> Leeway:
-        room = super().leeway(slot, steps, unlimited)
-        most_kw = self._spare_kw(room) - self.holdings.down_kw.read(slot, steps)
-        room = replace(room, most_kw=np.clip(most_kw, room.least_kw, room.most_kw))
-        if self._limit is None:
-            return room
-        # The band was narrowed for any signal at all. Give back what the limit rules out.
+    def replan(self, slot: int, steps: int) -> tuple[Leeway, Daylight | None, Program]:
+        """The program of level 2, with what it is made from.
+
+        A slot may change its mode unless it holds reserve, or burning energy would pay.
+        """
+        room = self.leeway(slot, steps)
+        if self._limit is not None:
+            room = self._widened(room, self._limit)
+        outlook = replace(room.outlook, **self._input_model)
+        spare_kw = self.holdings.limit_kw(slot, steps)
+        daylight = self._daylight(outlook, spare_kw)
+        if daylight is not None:
+            spare_kw = np.maximum(spare_kw - daylight.lighting_max_kw, 0)
+        most_kw = spare_kw - self.holdings.down_kw.read(slot, steps)
+        room = replace(
+            room,
+            outlook=outlook,
+            gain=outlook.electric_gain(room.heating),
+            most_kw=np.clip(most_kw, room.least_kw, room.most_kw),
+        )
+        free = ~self._awarded(slot, steps) & (outlook.energy_price > 0)
+        opposite_kw = free * np.minimum(outlook.rating_kw(~room.heating), spare_kw)
+        return room, daylight, comfort_program(room, daylight, opposite_kw)
+
+    @cached_property
+    def _input_model(self) -> dict[str, Floats]:
+        model = self.observer.zones.model
+        decay, gain, sensor = reduced(*model.step(SLOT_S), model.sensor, 7 * SLOTS_PER_DAY)
+        return {"decay": decay, "gain": gain, "sensor": sensor}
+
+    def _heating(self, outlook: Outlook, awarded: Bools) -> Bools:
+        """Promised modes always hold, since level 2 may leave them in any slot without reserve."""
+        promised = self._modes.read(outlook.first, outlook.steps)
+        return np.where(np.isnan(promised), choose_modes(outlook), promised == 1)
+
+    def _widened(self, room: Leeway, limit: EnergyLimit) -> Leeway:
+        """The band was narrowed for any signal at all. Give back what the limit rules out."""
+        slot, steps = room.outlook.first, room.outlook.steps
         model = room.outlook.decay, room.gain, room.outlook.sensor
         holdings = self.holdings.up_kw, self.holdings.down_kw
         reserve_kw = np.stack([calendar.read(slot, steps) for calendar in holdings])
-        edges = self._periods(self._limit, slot, steps)
-        budgets = np.full((2, len(edges) - 1), self._limit.budget_slots)
+        edges = self._periods(limit, slot, steps)
+        budgets = np.full((2, len(edges) - 1), limit.budget_slots)
         budgets[:, 0] = np.maximum(budgets[:, 0] - self._spent, 0)
         worst_k = limited_excursions(*model, reserve_kw, edges, budgets)
         hot_k, cold_k = np.stack(excursions(*model, *reserve_kw)) - worst_k
@@ -122,13 +158,13 @@ class Robust(Replanning):
         building, offset = self.building, call.start - call.slot
         window = slice(offset, offset + call.slots)
         steps = window.stop + self._horizon(call.start + call.slots, building.robust.lookahead)
-        room = self.leeway(call.slot, steps)
-        daylight = self._daylight(room)
-        free = yield comfort_program(room, daylight, self._opposite_kw(room))
-        self._report_infeasible(call, room, free.y[..., 0])
+        room, _, either_mode = self.replan(call.slot, steps)
+        free = yield either_mode
+        self._report_infeasible(room, free.y[..., 0])
         heating = modes_of(room, free.u, fixed=self._awarded(call.slot, steps))
         self.promise_modes(call.slot, heating)
-        room = self._for_offers(self.leeway(call.slot, steps), call)
+        room, daylight, _ = self.replan(call.slot, steps)
+        room = self._for_offers(room, call)
 
         prices = np.resize(building.zone_reservation_price, building.zones)
         allowed = worthwhile(call, prices) & (np.stack([call.up_kw, call.down_kw]) > 0)[:, None]
@@ -145,16 +181,12 @@ class Robust(Replanning):
         return Quotes(program, idle, window, periods, rating_kw, kept=1 - building.margin)
 
     def _for_offers(self, room: Leeway, call: Call) -> Leeway:
-        """The leeway on the reduced model, inside the margin, with comfort not for sale."""
+        """The leeway inside the margin, with comfort not for sale."""
         outlook, margin_k = room.outlook, self.building.robust.margin_k
-        decay, gain, sensor = reduced(outlook.decay, outlook.gain, outlook.sensor, outlook.steps)
-        outlook = replace(outlook, decay=decay, gain=gain, sensor=sensor)
-        dearest = np.max([call.up_reward + call.down_reward]) + np.abs(outlook.energy_price).max()
+        dearest = np.max(call.up_reward + call.down_reward) + np.abs(outlook.energy_price).max()
         deterrent = _DETERRENT * dearest * PER_KW_SLOT * self.observer.zones.rating_kw
         return replace(
             room,
-            outlook=outlook,
-            gain=outlook.electric_gain(room.heating),
             low_k=room.low_k + margin_k,
             high_k=room.high_k - margin_k,
             penalty=np.maximum(room.penalty, deterrent),
@@ -180,25 +212,13 @@ class Robust(Replanning):
         edges = period_edges(limit, self.premises.world.grid) - slot
         return np.unique(np.clip(np.append(edges, steps), 0, steps))
 
-    def _opposite_kw(self, room: Leeway) -> Floats:
-        """A slot may change its mode unless it holds reserve, or burning energy would pay."""
-        outlook = room.outlook
-        free = ~self._awarded(outlook.first, outlook.steps) & (outlook.energy_price > 0)
-        return free * np.minimum(outlook.rating_kw(~room.heating), self._spare_kw(room))
-
-    def _spare_kw(self, room: Leeway) -> Floats:
-        """What the lights leave of the power limit."""
-        limit_kw = self.holdings.limit_kw(room.outlook.first, room.outlook.steps)
-        daylight = self._daylight(room)
-        return limit_kw if daylight is None else limit_kw - daylight.lighting_max_kw
-
-    def _daylight(self, room: Leeway) -> Daylight | None:
-        zones, outlook = self.observer.zones, room.outlook
+    def _daylight(self, outlook: Outlook, limit_kw: Floats) -> Daylight | None:
+        """The lights come first under a power limit, and are dimmed only if they alone pass it."""
+        zones = self.observer.zones
         if not isinstance(zones, Offices):
             return None
         first, steps = outlook.first, outlook.steps
         occupied = zones.occupied(self.observer.site, slice(first, first + steps))
-        limit_kw = self.holdings.limit_kw(first, steps)
         usable = occupied * np.minimum(limit_kw / zones.lighting_max_kw[:, None], 1)
         return Daylight(
             blockable_kw=(1 - LEAST_SUN_SHARE) * outlook.sun_kw,
@@ -207,18 +227,19 @@ class Robust(Replanning):
             worth=zones.daylight_worth,
         )
 
-    def _report_infeasible(self, call: Call, room: Leeway, added_k: Floats) -> None:
-        """Name the zone that misses a limit by most, even with no new reserve and no margin."""
-        outlook = room.outlook
+    def _report_infeasible(self, room: Leeway, added_k: Floats) -> None:
+        """Name the zone that misses a limit by most, under the worst signal and the best plan."""
+        outlook, slot = room.outlook, room.outlook.first
         missed_k = np.stack([room.low_k - added_k, added_k - room.high_k])
         missed_k -= self.building.mpc.margin_k
         side, zone, step = np.unravel_index(missed_k.argmax(), missed_k.shape)
-        if missed_k[side, zone, step] <= _REPORTED_K:
+        if missed_k[side, zone, step] <= _REPORTED_K or slot < self._quiet_until:
             return
+        self._quiet_until = slot + SLOTS_PER_DAY
         limit_c = (outlook.low_c, outlook.high_c)[side][zone, step]
         rating_kw = (outlook.heat_max_kw, outlook.cool_max_kw)[side][zone]
         rating_kw = min(rating_kw, self.holdings.allowance_kw[zone])
-        when = self.premises.world.grid.local(call.slot + int(step) + 1)
+        when = self.premises.world.grid.local(slot + int(step) + 1)
         count = int((missed_k.max(axis=(0, 2)) > _REPORTED_K).sum())
         detail = (
             f"zone {zone} misses its {('lower', 'upper')[side]} limit of {limit_c:g} °C by "
@@ -226,7 +247,7 @@ class Robust(Replanning):
             f"{rating_kw:.3g} kW for {('heating', 'cooling')[side]}"
         )
         detail += f"; {count} zones miss a limit" if count > 1 else ""
-        self.premises.journal.event(call.start, self.premises.name, "infeasible", detail)
+        self.premises.journal.event(slot, self.premises.name, "infeasible", detail)
 
     def _record(self, slot: int, offices: Offices, plan: Command, outcome: Outcome) -> None:
         assert plan.sun_share is not None and plan.lighting_kw is not None

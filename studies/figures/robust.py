@@ -1,0 +1,157 @@
+"""The figures that docs/robust.md sets beside those of Vrettos, Oldewurtel, Zhu and Andersson."""
+
+import tempfile
+from typing import Any
+
+import numpy as np
+
+from ...planning.solver import solve
+from ...plants.offices import VARIANTS
+from ...plants.thermal import COOL, HEAT, INTERNAL, OUTDOOR, SUN
+from ...protocols.timegrid import SLOT_H, SLOT_S, SLOTS_PER_DAY
+from ..benchmarks._pool import controllers, first_gate
+from ..loading import load
+from ..results import Results
+from ..running import run
+from ..scenario import Scenario
+
+DATA = ("zurich",)
+"""A typical year of Zurich's weather. Without it, the examples' own weather is used."""
+
+_ENERGY_PRICE = 146.6
+_RATIOS = (0.5, 0.8, 0.9, 1.0, 1.1, 1.5, 2.0, 4.0)
+_PRODUCTS = {
+    "daily symmetric": ("1d", True),
+    "daily asymmetric": ("1d", False),
+    "hourly symmetric": ("1h", True),
+    "hourly asymmetric": ("1h", False),
+}
+_SIGNALS = {
+    "+1": {"constant": 1.0},
+    "-1": {"constant": -1.0},
+    "switching": {"synthetic": "switching"},
+}
+_WEDNESDAY = {
+    "winter": {"start": "2023-01-18", "days": 1},
+    "summer": {"start": "2023-07-19", "days": 1, "buildings.0.initial_c": 23.5},
+}
+# Without variation the zones are the 16 types however they are grouped, and four owners run faster.
+_SIXTEEN = {"buildings.0.count": 4, "buildings.0.zones": 4, "buildings.0.zone.variation": 0.0}
+_APART = {"buildings.0.count": 16, "buildings.0.zones": 1}
+
+
+def measure(quick: bool = False, zurich: str | None = None) -> dict[str, Any]:
+    base: dict[str, Any] = _SIXTEEN | ({"weather": {"file": zurich}} if zurich else {})
+    if quick:
+        base |= {"start_time": "08:00", "duration": "30min"}
+        base |= {"buildings.0.count": 1, "buildings.0.zones": 2}
+        base |= {"buildings.0.mpc.horizon": "2h", "buildings.0.robust.lookahead": "2h"}
+    figures: dict[str, Any] = {"weather": "Zurich" if zurich else "built in; Zurich was skipped"}
+    figures["yearly_kwh_m2"] = yearly_demand(load("swiss-winter", base), 1 if quick else 52)
+    for season in list(_WEDNESDAY)[: 1 if quick else 2]:
+        week = load(f"swiss-{season}", base)
+        day = load(week, _WEDNESDAY[season])
+        figures[season] = {
+            "products": _products(week),
+            "safety": {name: _safety(week, signal) for name, signal in _SIGNALS.items()},
+            "pooling": _pooling(day if quick else load(day, _APART)),
+            "reserve_kw_by_price_ratio": {
+                f"{ratio:g}": _mean_kw(day, {"prices.capacity": ratio * _ENERGY_PRICE}) / 2
+                for ratio in _RATIOS[:: 4 if quick else 1]
+            },
+            "reserve_kw_by_share_of_2h": {
+                f"{share:g}": _mean_kw(day, {"product.energy_limit": {"share": share}}) / 2
+                for share in (0.5, 0.25)
+            },
+        }
+    return figures
+
+
+def yearly_demand(scenario: Scenario, weeks: int) -> dict[str, dict[str, float]]:
+    """Heat, cooling and lighting per m² under the cheapest plan, solved a week at a time."""
+    year = {"start": "2023-01-02", "duration": f"{7 * weeks}d", "signal": {"constant": 0.0}}
+    year |= {"signal.step": "15min", "buildings.0.mpc.horizon": "24h"}
+    (office,) = controllers(
+        load(scenario, year | {"buildings.0.count": 1, "buildings.0.zones": 16})
+    )
+    observer, steps = office.observer, 7 * SLOTS_PER_DAY
+    decay, gain = observer.zones.model.step(SLOT_S)
+    totals_kwh = np.zeros((3, len(VARIANTS)))
+    for slot in range(0, weeks * steps, steps):
+        room, _, program = office.replan(slot, steps + SLOTS_PER_DAY)
+        own, opposite, blocked, lighting = np.moveaxis(solve(program).u[:, :steps], 2, 0)
+        heating, outlook = room.heating[:, :steps], room.outlook
+        outdoor_c, sun_kw, internal_kw = observer.forecast(slot, steps)
+        drivers = np.zeros((*own.shape, gain.shape[2]))
+        drivers[..., HEAT] = np.where(heating, own, opposite) * outlook.heating_cop[:, :steps]
+        drivers[..., COOL] = np.where(heating, opposite, own) * outlook.cooling_cop[:, :steps]
+        drivers[..., OUTDOOR], drivers[..., SUN] = outdoor_c, sun_kw - blocked
+        drivers[..., INTERNAL] = internal_kw + lighting
+        state = observer.filter.state
+        for step in range(steps):
+            state[:] = decay * state + np.sum(gain * drivers[:, None, step], axis=2)
+        totals_kwh += np.sum([drivers[..., HEAT], drivers[..., COOL], lighting], axis=2) * SLOT_H
+    return {
+        variant: dict(zip(("heating", "cooling", "lighting"), row.round(1).tolist(), strict=True))
+        for variant, row in zip(VARIANTS, (totals_kwh / observer.zones.area_m2).T, strict=True)
+    }
+
+
+def _product(name: str) -> dict[str, Any]:
+    """As in the paper's objective, each side of an asymmetric product earns half of the price."""
+    block, symmetric = _PRODUCTS[name]
+    return {
+        "product": {"block": block, "window": "1d", "symmetric": symmetric},
+        "prices.capacity": 1.1 * _ENERGY_PRICE / (1 if symmetric else 2),
+    }
+
+
+def _products(week: Scenario) -> dict[str, Any]:
+    """A week's reserve and electricity in MWh, of the types with radiators and those with slabs."""
+
+    def by_system(changes: dict[str, Any]) -> dict[str, np.ndarray]:
+        with tempfile.TemporaryDirectory() as folder:
+            zones = _run(load(week, changes), folder)["zones"]
+        sums = zones.groupby(zones["zone"] % 2)[["up_kw", "down_kw", "power_kw"]].sum()
+        return {str(name): values.to_numpy() * SLOT_H / 1000 for name, values in sums.items()}
+
+    without_mwh = by_system({"prices.capacity": 0.0})["power_kw"]
+    figures: dict[str, Any] = {"without_reserve_mwh": without_mwh.round(1).tolist()}
+    for name in _PRODUCTS:
+        mwh = by_system(_product(name))
+        extra = [*(mwh["power_kw"] / without_mwh), mwh["power_kw"].sum() / without_mwh.sum()]
+        figures[name] = {
+            "up_mwh": mwh["up_kw"].round(1).tolist(),
+            "down_mwh": mwh["down_kw"].round(1).tolist(),
+            "extra_energy_percent": [round(100 * (float(ratio) - 1), 1) for ratio in extra],
+        }
+    return figures
+
+
+def _safety(week: Scenario, signal: dict[str, Any]) -> dict[str, Any]:
+    with tempfile.TemporaryDirectory() as folder:
+        summary = _run(load(week, {"signal": signal | {"step": "10s"}}), folder).summary
+    return {key: summary[key] for key in ("up_kwh", "worst_discomfort_k", "events")}
+
+
+def _pooling(day: Scenario) -> dict[str, dict[str, float]]:
+    """Up plus down reserve of the pool, and of its buildings with an aggregator each."""
+    apart = {"aggregator.count": day.buildings[0].count}
+    return {
+        name: {
+            "pooled_kw": _mean_kw(day, _product(name)),
+            "alone_kw": _mean_kw(day, _product(name) | apart),
+        }
+        for name in _PRODUCTS
+    }
+
+
+def _mean_kw(day: Scenario, changes: dict[str, Any]) -> float:
+    """The mean of up plus down reserve in the first window."""
+    awards = first_gate(load(day, changes)).tables["awards"]
+    total_kw = awards["up_kw"].to_numpy().sum() + awards["down_kw"].to_numpy().sum()
+    return round(float(total_kw) / len(set(awards["time"])), 1)
+
+
+def _run(scenario: Scenario, folder: str) -> Results:
+    return run(scenario, folder, runtime="inline", report=False)
