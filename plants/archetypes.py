@@ -68,6 +68,8 @@ class ZoneSettings(ZoneValues):
     """One of the archetype's variants. By default, zones and copies take them in turn."""
     model: str | None = None
     """A file from `flexhive fit`, whose thermal model replaces the archetype's."""
+    meter: str | None = None
+    """A meter's model from `flexhive fit`, whose weekly rhythm the internal gains follow."""
     variation: float = Field(0.15, ge=0, le=0.5)
     """How much zones differ: the log-normal spread of each physical parameter."""
     each: Annotated[list[ZoneValues], Field(min_length=1)] | None = None
@@ -92,14 +94,19 @@ def build_zones(
     """The zones of one building. ``files`` holds the text of the files that the scenario names."""
     archetype: Builder = resolve(ARCHETYPES[settings.archetype], files)
     if settings.model is None:
-        return _as_stated(archetype(settings, count, copy, random), settings)
-    from .identification.measured_zones import check_guarantee, measured_zones
+        zones = _as_stated(archetype(settings, count, copy, random), settings)
+    else:
+        from .identification.measured_zones import check_guarantee, measured_zones
 
-    path, text = settings.model, files[settings.model]
-    zones = measured_zones(path, text, archetype, settings, count, copy, random)
-    zones = _as_stated(zones, settings)
-    check_guarantee(path, text, zones, settings.variation)
-    return zones
+        path, text = settings.model, files[settings.model]
+        zones = measured_zones(path, text, archetype, settings, count, copy, random)
+        zones = _as_stated(zones, settings)
+        check_guarantee(path, text, zones, settings.variation)
+    if settings.meter is None:
+        return zones
+    from .identification.stored import weekly_use
+
+    return replace(zones, use=weekly_use(settings.meter, files[settings.meter]))
 
 
 def _as_stated(zones: Zones, settings: ZoneSettings) -> Zones:

@@ -44,7 +44,11 @@ def fit(
     known = np.isfinite(outdoor_c) & np.isfinite(loads).all(axis=1)
     if not known.any():
         raise InputError("no sample has both a load and an outdoor temperature")
-    part, outdoor_c, loads = _part(hour_of_week[known], parts), outdoor_c[known], loads[known]
+    part, outdoor_c, loads = (
+        part_of_week(hour_of_week[known], parts),
+        outdoor_c[known],
+        loads[known],
+    )
     knots_c = np.linspace(outdoor_c.min(), outdoor_c.max(), segments + 1)
     columns = np.hstack([_kelvins(outdoor_c, knots_c), loads])
 
@@ -73,11 +77,11 @@ def predict(model: LoadModel, hour_of_week: Floats, outdoor_c: Floats) -> Floats
     kelvins = _kelvins(outdoor_c, model.knots_c)
     if model.slope_kw_k.ndim == 2:
         kelvins = kelvins[..., None]
-    level_kw = model.level_kw[_part(hour_of_week, len(model.level_kw))]
+    level_kw = model.level_kw[part_of_week(hour_of_week, len(model.level_kw))]
     return level_kw + np.sum(kelvins * model.slope_kw_k, axis=1)
 
 
-def _part(hour_of_week: Floats, parts: int) -> Ints:
+def part_of_week(hour_of_week: Floats, parts: int) -> Ints:
     return np.floor(hour_of_week * parts / HOURS_PER_WEEK + 1e-9).astype(np.int64) % parts
 
 

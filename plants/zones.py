@@ -1,11 +1,12 @@
 """A building's zones: their fabric, their equipment and how they are used."""
 
-from dataclasses import dataclass, fields, is_dataclass, replace
+from dataclasses import dataclass, field, fields, is_dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
 from ..protocols.arrays import Bools, Floats
+from .load_forecast import part_of_week
 from .site import Site
 from .thermal import ThermalModel
 
@@ -31,6 +32,8 @@ class Zones:
     weekends: Bools  # in use on Saturday and Sunday too
     occupied_band_c: Floats  # (zones, 2)
     vacant_band_c: Floats
+    use: tuple[float, ...] = field(default=(), kw_only=True)
+    """Where gains lie from vacant (0) to occupied (1) in each part of the week, if measured."""
 
     def __len__(self) -> int:
         return len(self.area_m2)
@@ -57,6 +60,12 @@ class Zones:
         return low, high
 
     def internal_kw(self, site: Site, span: slice) -> Floats:
+        if self.use:
+            part = part_of_week(24 * site.weekday[span] + site.hour[span], len(self.use))
+            extra_kw = np.outer(
+                self.occupied_gain_kw - self.vacant_gain_kw, np.take(self.use, part)
+            )
+            return self.vacant_gain_kw[:, None] + extra_kw
         occupied = self.occupied(site, span)
         return np.where(occupied, self.occupied_gain_kw[:, None], self.vacant_gain_kw[:, None])
 

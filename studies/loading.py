@@ -24,7 +24,7 @@ Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 MAX_FILE_BYTES = 128 * 2**20
 """Room for the scenario that a run writes for the largest portfolio."""
 
-_PATH_KEYS = ("file", "model", "portfolio")
+_PATH_KEYS = ("file", "model", "meter", "portfolio")
 _CODE_KEYS = ("strategy", "plant", "scorer", "bidding")
 _ORIGINS = ("file", "builtin", "synthetic", "constant", "daily")
 _SERIES = ("weather", "signal", "prices")

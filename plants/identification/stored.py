@@ -98,3 +98,11 @@ def read_model(model: type[_Stored], path: str, text: str) -> _Stored:
         place = [".".join(map(str, fault["loc"]))[:100]] if fault["loc"] else []
         cause = fault["msg"].removeprefix("Value error, ")
         raise InputError(": ".join([path, *place, cause])) from None
+
+
+def weekly_use(path: str, text: str) -> tuple[float, ...]:
+    """A meter's load without its weather, from 0 in the quietest part of the week to 1."""
+    level_kw = np.array(read_model(MeterModel, path, text).level_kw)
+    if not np.ptp(level_kw) > 1e-9 * np.abs(level_kw).max():
+        raise InputError(f"{path}: the load is the same all week, so it gives the gains no rhythm")
+    return tuple(((level_kw - level_kw.min()) / np.ptp(level_kw)).tolist())

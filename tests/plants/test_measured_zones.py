@@ -10,6 +10,7 @@ from flexhive.agents.strategies.catalogue import STRATEGIES
 from flexhive.plants.archetypes import ZoneSettings, build_zones
 from flexhive.plants.identification.dynamics import Dynamics
 from flexhive.plants.thermal import HEAT, OUTDOOR
+from flexhive.studies.inputs import read_inputs
 
 
 def modes(hours, k_per_kw, **keys):
@@ -142,3 +143,31 @@ def test_every_strategy_runs_on_the_model(simulate, tmp_path, strategy):
 
     larger = modes([0.6, 30], [0.08, 0.4], cool_peak_kw=80, occupied_gain_kw=10, aperture_m2=20)
     assert energy_kwh(larger) > 3 * energy_kwh(PLAIN) > 0
+
+
+def meter(level_kw):
+    keys = {"level_kw": level_kw, "knots_c": [0, 30], "slope_kw_k": [2]}
+    return json.dumps({"format": 1, "kind": "meter"} | keys)
+
+
+def test_internal_gains_follow_the_weekly_rhythm_of_a_meter(tmp_path):
+    (tmp_path / "meter.json").write_text(meter([50, 10, 20, 30, 10, 10, 10]))
+    (tmp_path / "s.toml").write_text(
+        "start = 2017-08-07\ndays = 4\nsignal = { constant = 0.0, step = '15min' }\n"
+        "[[buildings]]\nzones = 2\nzone = { meter = 'meter.json', variation = 0.0 }"
+    )
+    scenario = flexhive.load(tmp_path / "s.toml")
+    world, settings = read_inputs(scenario).world, scenario.buildings[0].zone
+    zones = build_zones(settings, 2, 0, np.random.default_rng(1), world.files).take(slice(1, 2))
+    # A room of 60 m² has 5 W/m² when vacant and 25 when occupied, and the run starts on a Monday.
+    expected_kw = 0.06 * (5 + 20 * np.array([1, 0, 0.25, 0.5]))
+    assert zones.internal_kw(world.site, slice(384))[0] == pytest.approx(expected_kw.repeat(96))
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [(meter([7, 7]), "the same all week"), (json.dumps(PLAIN), "cannot stand for a meter")],
+)
+def test_a_meter_that_gives_no_rhythm_is_refused(text, words):
+    with pytest.raises(flexhive.InputError, match=f"m.json: .*{words}"):
+        build_zones(ZoneSettings(meter="m.json"), 1, 0, np.random.default_rng(1), {"m.json": text})
