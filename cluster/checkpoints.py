@@ -85,6 +85,6 @@ def _read(path: Path) -> Checkpoint | None:
     if data[:start] != _MAGIC + hashlib.sha256(body).digest():
         return None
     fields = codec.unpack(body)
-    if (version := fields.pop("format")) != CHECKPOINT_FORMAT:
-        raise InputError(f"{path}: checkpoint format {version} needs another version of flexhive")
+    if (version := fields.pop("format")) > CHECKPOINT_FORMAT:
+        raise InputError(f"{path}: checkpoint format {version} needs a newer flexhive")
     return Checkpoint(**fields)

@@ -25,8 +25,8 @@ def place(
 ) -> list[Berth]:
     """Deal buildings to nodes, and their zone agents to the node's workers, least loaded first.
 
-    ``nodes`` has the node of each worker. A worker is a zone host and an owner host, which take
-    turns on one core. Batteries are light work, so those of a node share a host.
+    ``nodes`` has the node of each worker. A worker is a host each of zones, owners and batteries,
+    which take turns on one core.
     """
     nodes = nodes or [0] * workers
     crews: dict[int, list[tuple[int, int]]] = defaultdict(list)  # heaps of load and worker
@@ -54,7 +54,7 @@ def place(
     for seat in seats:
         worker = worker_of.get(seat.above if seat.role == "battery" else seat.name, 0)
         apart = actor_per_zone_agent and seat.role == "zone"
-        which = seat.name if apart else 0 if seat.role == "battery" else worker
+        which = seat.name if apart else worker
         hosts[seat.role, nodes[worker], which].append(seat)
     return [Berth(role, node, members) for (role, node, _), members in hosts.items()]
 

@@ -17,7 +17,6 @@ from typing import Any
 from ..protocols.errors import InputError, RunError
 from ..protocols.references import reference_to, resolve
 from .private import ray_instance
-from .runtime import usable_cores
 
 Job = tuple[str, bytes]
 """A name, and what the work is given."""
@@ -52,7 +51,7 @@ def work_through(
         for name, given in jobs:
             yield Done(name, **_attempt(reference, given))
     else:
-        with ray_instance(address, workers or usable_cores()):
+        with ray_instance(address, workers):
             yield from _on_ray(reference, iter(jobs), workers)
 
 

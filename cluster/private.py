@@ -15,6 +15,7 @@ from contextlib import contextmanager
 from unittest import mock
 
 from ..protocols.errors import InputError, RunError
+from .runtime import usable_cores
 
 _ENVIRONMENT = {
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # keeps the node on 127.0.0.1, on Linux too
@@ -77,11 +78,13 @@ def ray_instance(address: str | None, workers: int | None) -> Iterator[bool]:
         with kept_local():
             import ray
 
+            cores = usable_cores()
             try:
                 ray.init(
                     address="local",
                     include_dashboard=False,
-                    num_cpus=workers,
+                    # Ray starts a process for each CPU that it is told of, needed or not.
+                    num_cpus=min(workers or cores, cores),
                     num_gpus=0,  # this and the next skip the search for accelerators
                     resources={"TPU": 0},
                     logging_level=logging.ERROR,

@@ -14,6 +14,7 @@ from ..protocols.errors import InputError
 from .inputs import Inputs
 from .loading import as_toml, read_toml
 from .scenario import Scenario
+from .validation import validated
 
 _RUNS = Path("runs")
 _OURS = ("scenario.toml", "summary.json", "timings.json", "report.html", "checkpoints", "*.parquet")
@@ -52,7 +53,9 @@ def check_folder(folder: Path, scenario: Scenario, resume: bool) -> None:
         advice = "choose another folder" + (", or continue with --resume" if is_unfinished else "")
         raise InputError(f"{folder}: already holds a run ({taken.name}); {advice}")
     name, stored, _ = read_toml(folder / "scenario.toml")
-    if change := _first_change(stored, tomllib.loads(as_toml(scenario)), ""):
+    # A key that is newer than the stored file counts there with its default.
+    old, new = (tomllib.loads(as_toml(s)) for s in (validated(Scenario, stored, name), scenario))
+    if change := _first_change(old | {"format": new["format"]}, new, ""):
         raise InputError(f"{name}: cannot be resumed, since the scenario has changed: {change}")
 
 

@@ -4,20 +4,41 @@ from datetime import datetime, time
 from pathlib import Path
 
 import pandas as pd
+import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.dataset as ds
 
 from ..protocols.errors import InputError
 from ..protocols.settings import suggestion
+from .recording import FORMAT_KEY
+from .summary import RESULTS_FORMAT
 
 
 def read_messages(
     folder: Path, agent: str | None, start: str | datetime | None, end: str | datetime | None
 ) -> pd.DataFrame:
+    """The run need not have finished."""
     path = folder / "messages.parquet"
+    if not (folder / "scenario.toml").is_file():
+        raise InputError(f"{folder}: holds no run, since scenario.toml is missing")
     if not any(path.glob("part-*")):
         raise InputError(f"{folder}: has no message log; run with --set output.messages=true")
-    log = ds.dataset(path)
+    try:
+        log = ds.dataset(path)
+        if (version := int((log.schema.metadata or {}).get(FORMAT_KEY, 1))) > RESULTS_FORMAT:
+            raise InputError(f"{path}: format {version} needs a newer flexhive")
+        return _rows(log, folder, agent, start, end)
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(f"{path}: is damaged: {str(error).splitlines()[0][-200:]}") from None
+
+
+def _rows(
+    log: ds.Dataset,
+    folder: Path,
+    agent: str | None,
+    start: str | datetime | None,
+    end: str | datetime | None,
+) -> pd.DataFrame:
     first: pd.Timestamp = log.head(1).to_pandas()["time"].iloc[0]
     wanted = pc.scalar(True)
     if start is not None:

@@ -9,7 +9,12 @@ import pyarrow.parquet as pq
 
 from ..agents.journal import Tables
 from ..cluster.checkpoints import write_whole
+from .summary import RESULTS_FORMAT
 
+FORMAT_KEY = b"flexhive_format"
+"""Each part states its format, since a run that has not finished has no summary to do so."""
+
+_STAMP = {FORMAT_KEY: str(RESULTS_FORMAT)}
 _TEXT, _NUMBER = pa.string(), pa.float64()
 _ALWAYS_THERE = {
     "zones": {"building": _TEXT, "zone": pa.int64()}
@@ -40,15 +45,19 @@ def merged(drained: list[Tables], timezone: str) -> dict[str, pa.Table]:
     return tables
 
 
-def write_part(folder: Path, first: int, tables: dict[str, pa.Table]) -> None:
-    """Write the rows that have come up from slot ``first`` on."""
+def write_part(folder: Path, first: int, tables: dict[str, pa.Table]) -> dict[str, int]:
+    """Write the rows that have come up from slot ``first`` on. Returns the bytes, by folder."""
+    sizes = {}
     for name, table in tables.items():
         parts = folder / f"{name}.parquet"
         parts.mkdir(exist_ok=True)
         text = [field.name for field in table.schema if field.type == _TEXT]
         sink = pa.BufferOutputStream()
-        pq.write_table(table, sink, use_dictionary=text)
-        write_whole(parts / f"part-{first:06d}.parquet", sink.getvalue())
+        pq.write_table(table.replace_schema_metadata(_STAMP), sink, use_dictionary=text)
+        data = sink.getvalue()
+        write_whole(parts / f"part-{first:06d}.parquet", data)
+        sizes[parts.name] = len(data)
+    return sizes
 
 
 def part_sizes(folder: Path, before: int) -> dict[str, int]:

@@ -8,13 +8,15 @@ from pathlib import Path
 from typing import Literal
 
 from ..cluster.private import ray_instance
-from ..cluster.runtime import InlineRuntime, Runtime, usable_cores
+from ..cluster.runtime import InlineRuntime, Runtime
 from ..protocols.errors import DataWarning, InputError
 from .folders import check_folder, check_inputs, claimed, latest_folder, new_folder
 from .inputs import Inputs, read_inputs
 from .loading import Source, load
 from .results import Results
 from .simulating import Progress, Simulation
+
+_MAX_WORKERS = 100_000
 
 
 def run(
@@ -73,7 +75,7 @@ def started(runtime: str, address: str | None, workers: int | None) -> Iterator[
         with InlineRuntime() as inline:
             yield inline
     else:
-        with ray_instance(address, workers or usable_cores()) as private:
+        with ray_instance(address, workers) as private:
             from ..cluster.actors import RayRuntime
 
             with RayRuntime(private) as actors:
@@ -98,3 +100,5 @@ def _check_options(
     for name, value in (("workers", workers), ("zones_per_actor", zones_per_actor)):
         if value is not None and value < 1:
             raise InputError(f"{name}: must be at least 1, not {value}")
+    if workers is not None and workers > _MAX_WORKERS:
+        raise InputError(f"workers: must be at most {_MAX_WORKERS:,}, not {workers:,}")

@@ -4,6 +4,7 @@ import json
 import logging
 import math
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib import metadata
@@ -15,7 +16,7 @@ from ..cluster.checkpoints import Checkpoint, Checkpoints, write_whole
 from ..cluster.engine import Costs, Engine
 from ..cluster.placement import place
 from ..cluster.runtime import HostLostError, Runtime
-from ..protocols.errors import InputError, RunError
+from ..protocols.errors import RunError
 from ..protocols.timegrid import slots_in
 from .coarsening import coarsened
 from .folders import check_inputs
@@ -49,7 +50,10 @@ class Simulation:
         self._checkpoints = Checkpoints(folder / "checkpoints")
         self._last = self._checkpoints.latest(self._flaw)
         self._costs = Costs()
+        self._written: Counter[str] = Counter()  # the bytes of each table so far
         self._slot = 0
+        if self._last and (writer := self._last.notes["version"]) != metadata.version("flexhive"):
+            _log.warning("%s: flexhive %s began this run, and another ends it", folder, writer)
 
     def finish(
         self, runtime: Runtime, workers: int | None = None, zones_per_actor: int | None = None
@@ -66,6 +70,10 @@ class Simulation:
                     raise RunError(f"{what}; giving up after {failures} attempts") from error
                 _log.warning("%s; going on from %s", what, self._when(back))
                 self._costs.counts.update(recoveries=1)
+            except KeyboardInterrupt:
+                when = self._when(self._last.slot if self._last else 0)
+                _log.warning("%s: interrupted; --resume goes on from %s", self._folder, when)
+                raise
             else:
                 return
 
@@ -85,6 +93,7 @@ class Simulation:
         with self._writing("write"):
             self._checkpoints.discard(after=first)
             discard_parts(self._folder, first)
+            self._written = Counter(part_sizes(self._folder, first))
         if not last:
             engine.start()
         totals: dict[str, float] = dict(last.notes["totals"]) if last else {}
@@ -108,14 +117,15 @@ class Simulation:
         with self._writing("write"):
             tables = merged(engine.drain(), self._grid.timezone)
             add_up(totals, tables)
-            write_part(self._folder, first, coarsened(tables, self._output.detail))
+            kept = coarsened(tables, self._output.detail)
+            self._written.update(write_part(self._folder, first, kept))
 
     def _save(self, engine: Engine, slot: int, notes: dict[str, Any]) -> None:
         with self._writing("checkpoint"):
             notes |= {
                 "version": metadata.version("flexhive"),
                 "inputs": self._inputs.hashes,
-                "parts": part_sizes(self._folder, slot),
+                "parts": dict(self._written),
             }
             checkpoint = Checkpoint(slot, engine.save(slot), notes)
             self._checkpoints.write(checkpoint)
@@ -141,12 +151,7 @@ class Simulation:
             self._checkpoints.discard()
 
     def _flaw(self, checkpoint: Checkpoint) -> str | None:
-        notes, version = checkpoint.notes, metadata.version("flexhive")
-        if notes["version"] != version:
-            raise InputError(
-                f"{self._folder}: cannot be resumed, since flexhive {notes['version']} began it, "
-                f"and this is {version}"
-            )
+        notes = checkpoint.notes
         check_inputs(self._folder, notes["inputs"], self._inputs)
         sizes = part_sizes(self._folder, checkpoint.slot)
         for table in sorted(sizes | notes["parts"]):

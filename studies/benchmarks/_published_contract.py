@@ -111,10 +111,6 @@ def published_timings(zones: int) -> dict[str, Any]:
     }
 
 
-def published_round_seconds(zones: int = 200) -> float:
-    return published_timings(zones)["seconds"]
-
-
 def deliverable_kw(case: Round, published: Published, chosen: Bools) -> Floats:
     """The largest part of the reserve in the chosen slots that keeps comfort under any signal."""
     zones, offers, reward = len(case.slots), published.offers, np.full(WINDOW, REWARD)

@@ -23,9 +23,9 @@ def messages(
     as_json: AsJson = False,
 ) -> None:
     """List the messages of a run, by agent and time."""
-    from ..results import Results
+    from ..message_log import read_messages
 
-    rows = Results(folder).messages(agent, start, end)
+    rows = read_messages(folder, agent, start, end)
     if as_json:
         rows["time"] = [moment.isoformat() for moment in rows["time"]]
         print(json.dumps({"messages": rows.to_dict("records")}))
