@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta
 from itertools import pairwise
 from pathlib import Path
@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..market.rules import Rule
-from ..market.scoring import Delivery, assess
+from ..market.scoring import Delivery, assess, qualifies
 from ..protocols.arrays import Floats
 from ..protocols.errors import DataWarning, InputError
 from ..protocols.references import file_of, resolve
@@ -30,19 +30,24 @@ def score_file(
     rule: Rule | str | dict[str, Any] = "pjm",
     capacity_kw: float | None = None,
     options: ReadOptions | dict[str, Any] | None = None,
+    *,
+    earlier: Sequence[str | Path] = (),
 ) -> dict[str, Any]:
     """Score a table with ``time``, ``requested_kw`` and ``delivered_kw``.
 
-    `rule` is a preset's name, or the keys of a scenario's ``[rule]``. `options` are the keys that
-    say how to read the file.
-    `capacity_kw` is the award, by default the largest
-    request. ``score`` and the rule's parts are the means over ``periods``, weighted by the time
-    that was scored in each.
+    ``rule`` is a preset's name, or the keys of a scenario's ``[rule]``. ``capacity_kw`` is the
+    award, by default the largest request. ``options`` are the keys that say how to read the file.
+    ``score`` and the rule's parts are the means over ``periods``, weighted by the time that was
+    scored in each. With ``earlier`` tests, ``qualifies`` judges the whole series.
     """
     if not isinstance(rule, Rule):
         rule = validated(Rule, {"preset": rule} if isinstance(rule, str) else rule, "rule")
     if isinstance(options, dict):
         options = validated(ReadOptions, options, "options")
+    if earlier:
+        results = [score_file(file, rule, capacity_kw, options) for file in (*earlier, path)]
+        tests = [result["score"] for result in results]
+        return results[-1] | {"tests": tests, "qualifies": qualifies(rule, tests)}
     if rule.scorer is not None:
         file = file_of(rule.scorer)
         scorer = resolve(rule.scorer, {file: read_text(file)} if file else {})

@@ -3,11 +3,13 @@
 import json
 import warnings
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from ...protocols.errors import DataWarning, InputError
+from ...protocols.errors import DataWarning
+from .options import AsJson
+from .pairs import pairs, reading_keys
 
 
 def score(
@@ -27,7 +29,11 @@ def score(
     where: Annotated[
         list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Use only these rows.")
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    earlier: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="Earlier tests, oldest first, to judge qualification."),
+    ] = None,
+    as_json: AsJson = False,
 ) -> None:
     """Score measured delivery by a market rule. The rules are modelled, not certified."""
     from ...market.rules import Rule
@@ -35,18 +41,12 @@ def score(
     from ..scoring import score_file
     from ..validation import validated
 
-    altered = {key.removeprefix("rule."): value for key, value in _pairs("--set", changes).items()}
-    reading = _pairs("--read", read)
-    if "missing" in reading:
-        reading["missing"] = reading["missing"].split(",")
-    if reading.get("separator") == "tab":
-        reading["separator"] = "\t"
-    if where:
-        reading["where"] = _pairs("--where", where)
+    altered = {key.removeprefix("rule."): value for key, value in pairs("--set", changes).items()}
+    reading = validated(ReadOptions, reading_keys("--read", read, where), "--read")
     chosen = validated(Rule, {"preset": rule, **altered}, "rule")
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DataWarning)
-        result = score_file(file, chosen, capacity_kw, validated(ReadOptions, reading, "--read"))
+        result = score_file(file, chosen, capacity_kw, reading, earlier=earlier or ())
     notes = [str(warning.message) for warning in caught if warning.category is DataWarning]
     if as_json:
         typer.echo(json.dumps({"file": str(file), **result, "warnings": notes}, allow_nan=False))
@@ -56,15 +56,9 @@ def score(
     worst = min(result["periods"], key=lambda period: period["score"])
     result["periods"] = f"{len(result['periods'])}, lowest {worst['score']:.3f} at {worst['time']}"
     result["passes"] = f"{'yes' if result['passes'] else 'no'} (needs {chosen.qualifying_score:g})"
+    if earlier:
+        result["tests"] = ", ".join(f"{score:.3f}" for score in result["tests"])
+        needs = f"(needs {chosen.qualifying_tests} passes in a row)"
+        result["qualifies"] = f"{'yes' if result['qualifies'] else 'no'} {needs}"
     for name, value in result.items():
         typer.echo(f"{name:<13}{value:.3f}" if isinstance(value, float) else f"{name:<13}{value}")
-
-
-def _pairs(option: str, given: list[str] | None) -> dict[str, Any]:
-    pairs = {}
-    for text in given or ():
-        key, equals, value = text.partition("=")
-        if not equals:
-            raise InputError(f"{option} {text}: write it as KEY=VALUE")
-        pairs[key.strip()] = value.strip().strip("\"'")
-    return pairs

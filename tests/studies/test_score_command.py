@@ -37,6 +37,14 @@ def test_a_perfect_record_passes(write, preset):
     assert (result["score"], result["passes"], result["warnings"]) == (1, True, [])
 
 
+def test_three_passes_in_a_row_qualify(write, tmp_path):
+    failed = write(REQUEST_KW, 0 * REQUEST_KW).rename(tmp_path / "failed.csv")
+    passed = write(REQUEST_KW, REQUEST_KW)
+    result = score_file(passed, earlier=[failed, passed, passed])
+    assert (result["tests"], result["qualifies"]) == ([0, 1, 1, 1], True)
+    assert "qualifies    no" in command(passed, "--earlier", passed, "--earlier", failed)
+
+
 def test_the_parts_of_a_halved_response(write):
     path = write(REQUEST_KW, REQUEST_KW / 2)
     result = score_file(path)
