@@ -1,7 +1,4 @@
-"""The chilled-water plant's loop over the steps of one slot: controls, air, water and zones.
-
-numba checks its cache against this file only, so touch it after a change in `physics`.
-"""
+"""The chilled-water plant's loop over the steps of one slot: controls, air, water and zones."""
 
 import math
 from typing import NamedTuple

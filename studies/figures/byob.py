@@ -20,6 +20,11 @@ _CONVENTIONAL = {
     "buildings.0.strategy": "hourly",
     "buildings.0.hourly": {"service_h": [0, 0], "setpoint_c": 22.22, "history_days": 0},
 }
+_NO_DEAD_BAND = {"buildings.0.zone.comfort_c": [22.22, 23.89]}  # reheat holds the setpoint too
+_BATTERY = {
+    "aggregator.split.period": "10min",
+    "buildings.0.battery": {"energy_kwh": 2.0, "power_kw": 3.0},
+}
 
 
 def measure(quick: bool = False, rega: str | None = None) -> dict[str, Any]:
@@ -34,6 +39,9 @@ def measure(quick: bool = False, rega: str | None = None) -> dict[str, Any]:
         "capacity": capacity(),
         "tracking": {day: by_delay(example, [short]) for day, example in _DAYS.items()},
         "tracking_rega": by_delay("vav-hall", rega_evenings(rega)) if rega else SKIPPED,
+        "score_with_battery": {
+            day: ran(example, short | _BATTERY).summary["score"] for day, example in _DAYS.items()
+        },
         "forecast_error": {
             day: {f"{kw:+} kW": _rooms(example, short, kw) for kw in (-18, 0, 18)}
             for day, example in _DAYS.items()
@@ -42,7 +50,8 @@ def measure(quick: bool = False, rega: str | None = None) -> dict[str, Any]:
             day: {
                 "with service": _energy(example, short),
                 "without service": _energy(example, short | {"signal": {"constant": 0.0}}),
-                "conventional": _energy(example, short | _CONVENTIONAL),
+                "conventional": _energy(example, short | _CONVENTIONAL | _NO_DEAD_BAND),
+                "conventional, with a dead band": _energy(example, short | _CONVENTIONAL),
             }
             for day, example in _DAYS.items()
         },

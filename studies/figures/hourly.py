@@ -27,6 +27,13 @@ _PLANTS = {
         "buildings.0.hourly.room.gain_k": 0.8,
     },
 }
+_TRIALS: dict[str, tuple[tuple[float, float], dict[str, Any]]] = {
+    "22-26 °C": ((22, 26), {}),
+    "23-25 °C": ((23, 25), {}),
+    "23-25 °C, up and down apart": ((23, 25), {"product.symmetric": False}),
+    "23-25 °C, fast signal": ((23, 25), {"signal.synthetic": "fast"}),
+}
+_RATES = {"plain": (1.0, 0.9, 0.7, 0.5), "felt": (0.9, 0.7, 0.5)}  # at 1, the two are the same
 _BATTERY = {"power_kw": 200.0, "energy_kwh": 50.0}
 
 
@@ -39,8 +46,8 @@ def measure(
         "rega": _rega(rega, quick) if rega else SKIPPED,
         "regd": _regd(regd, short) if regd else SKIPPED,
         "guarantee": {
-            "symmetric": _guarantee(True, short),
-            "up and down apart": _guarantee(False, short),
+            name: _guarantee(band_c, changes | short)
+            for name, (band_c, changes) in list(_TRIALS.items())[: 1 if quick else None]
         },
     }
 
@@ -96,25 +103,30 @@ def _regd(file: str, short: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _guarantee(symmetric: bool, short: dict[str, Any]) -> dict[str, Any]:
+def _guarantee(band_c: tuple[float, float], changes: dict[str, Any]) -> dict[str, Any]:
     """36 working days of 14 hours. The floors are alike, so one stands for the tower."""
     tower = load(_EXAMPLE).buildings[0].model_dump(exclude_unset=True)
     chiller = tower["chiller"]
     floor = tower | {
         "zones": 1,
-        "zone": tower["zone"] | {"weekends": True},
+        "zone": tower["zone"] | {"weekends": True, "comfort_c": band_c},
         "chiller": chiller | {key: chiller[key] / _FLOORS for key in ("capacity_kw", "fan_kw")},
     }
     buildings = [
-        floor | {"name": f"rate {rate}", "hourly": tower["hourly"] | {"guarantee": rate}}
-        for rate in (1.0, 0.9, 0.7, 0.5)
+        floor
+        | {
+            "name": f"{offsets} {rate}",
+            "hourly": tower["hourly"] | {"guarantee": rate, "offsets": offsets},
+        }
+        for offsets, rates in _RATES.items()
+        for rate in rates
     ]
-    changes = {"days": 36, "product.symmetric": symmetric, "buildings": buildings} | short
+    changes = {"days": 36, "buildings": buildings} | changes
     tables = ran(_EXAMPLE, changes, "chillers", "hourly_offers").tables
     figures = {}
     for name, offers in tables["hourly_offers"].groupby("building", observed=True):
         rooms = tables["chillers"][tables["chillers"]["building"] == name]
-        outside = (rooms["coldest_c"] < 22) | (rooms["warmest_c"] > 26)
+        outside = (rooms["coldest_c"] < band_c[0]) | (rooms["warmest_c"] > band_c[1])
         by_hour = outside.groupby(rooms["time"].dt.floor("h")).any()
         figures[str(name)] = {
             "hours": len(offers),

@@ -1,6 +1,6 @@
 """The keys of `hourly`."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
@@ -43,6 +43,8 @@ class HourlySettings(Settings):
     """The local hours between which reserve is offered."""
     history_days: int = Field(14, ge=0, le=366)
     """How many past days of the signal give the offsets. Without any, those of RegA in 2018."""
+    offsets: Literal["felt", "plain"] = "felt"
+    """Whether past signal is weighted by the zones' response, or only added up as in the paper."""
     offsets_s: tuple[_Offset, _Offset] | None = None
     """The sizes of the offsets towards up and towards down reserve, in place of `guarantee`."""
     water: Pid = Pid()

@@ -1,6 +1,7 @@
 """`hourly`: a chiller bids each hour at a guarantee rate, and tracks by moving two setpoints."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,6 @@ from ....protocols.arrays import Floats
 from ....protocols.messages import Call, Offer
 from ....protocols.state import Calendar
 from ....protocols.timegrid import SLOT_S, SLOTS_PER_HOUR
-from ....series.statistics import accumulated_offsets
 from ...parties import Building, Market
 from ...premises import Premises
 from ..chilled import ChillerStrategy
@@ -96,7 +96,12 @@ class Hourly(ChillerStrategy):
         if history is None or not settings.history_days:
             return offsets.published_offsets(settings.guarantee)
         steps = settings.history_days * 86400 // history.step_s
-        hourly_s = accumulated_offsets(history.values[-steps:], history.step_s)
+        history = replace(history, values=history.values[-steps:])
+        if settings.offsets == "plain":
+            return offsets.offsets_at(offsets.plain_offsets(history), settings.guarantee)
+        model = self.observer.zones.model
+        weight = -model.sensor * model.gain[..., COOL] * self.design.most_kg_s[:, None] + 1e-30
+        hourly_s = offsets.felt_offsets(history, model.rate.ravel(), weight.ravel())
         return offsets.offsets_at(hourly_s, settings.guarantee)
 
     def _hours(self, now: int, until: int) -> Iterator[tuple[int, int, HourPlan]]:
