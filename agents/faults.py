@@ -169,7 +169,9 @@ class Links:
             return Fate("delivered")
         if link == "aggregator-owner":
             spells = [*self._outages.get(sender, ()), *self._outages.get(receiver, ())]
-            if any(spell.first <= slot < spell.end for spell in spells):
+            # An award that follows a slot's delivery is sent as the next slot begins.
+            sent = slot + (kind == "award" and phase == "deliver")
+            if any(spell.first <= sent < spell.end for spell in spells):
                 return Fate("offline")
         if late or kind not in faults.messages or link not in faults.links:
             return Fate("delivered")

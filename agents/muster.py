@@ -59,7 +59,7 @@ class Muster(Stateful):
         for device, held_kw in self._held_kw.items():
             gap_kw[:, self._devices.rows_of[device]] -= padded(held_kw, count)
         held_kw = np.maximum(self._awarded_kw.read(slot, count) - gap_kw.sum(axis=1), 0)
-        if self._absences.is_offline(slot + 1):
+        if self._absences.is_offline(slot) and self._absences.is_offline(slot + 1):
             held_kw[:, 1:] = 0  # which is what the aggregator must assume of a silent building
         self._awarded_kw.forget(slot + 1)
         up, down = np.maximum(dispatch.signal, 0).mean(), np.maximum(-dispatch.signal, 0).mean()

@@ -7,7 +7,7 @@ import numpy as np
 from ..market.products import ratio
 from ..market.settlement import Stakes, pay
 from ..protocols.arrays import Bools, Floats
-from ..protocols.messages import Award
+from ..protocols.messages import Award, Offer
 from ..protocols.state import Calendar
 
 _ROUNDING_KW = 1e-6
@@ -36,6 +36,18 @@ def remainder(award: Award, now: int) -> Award:
         up_price=award.up_price[..., past:],
         down_price=award.down_price[..., past:],
         limit_kw=None if award.limit_kw is None else award.limit_kw[:, past:],
+    )
+
+
+def open_part(offer: Offer, now: int) -> Offer:
+    """The part of an offer that can still be awarded."""
+    past = max(now - offer.start, 0)
+    return replace(
+        offer,
+        start=offer.start + past,
+        baseline_kw=offer.baseline_kw[:, past:],
+        up_kw=offer.up_kw[:, past:],
+        down_kw=offer.down_kw[:, past:],
     )
 
 

@@ -25,7 +25,7 @@ from .agent import Agent, solved
 from .devices import Devices
 from .journal import Journal
 from .muster import Muster
-from .obligations import Obligations, remainder
+from .obligations import Obligations, open_part, remainder
 from .premises import Premises
 from .strategies.owning import Orders, OwnerControl
 from .world import Seat, World
@@ -118,8 +118,9 @@ class Owner(Agent):
             up_price=award.up_price * kept,
             down_price=award.down_price * kept,
         )
+        offer, shares = open_part(offer, self.now), remainder(shares, self.now)
         shares = yield from solved(self._control.accept(offer, shares))
-        self._stakes.grant(remainder(shares, self.now))
+        self._stakes.grant(shares)
         self._muster.note(award)
         for device, rows in self._devices.rows_of.items():
             limit_kw = None if shares.limit_kw is None else shares.limit_kw[rows]
