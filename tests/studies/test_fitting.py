@@ -135,7 +135,7 @@ def test_a_meter_with_the_weather_in_another_file(fit, tmp_path):
     time = pd.date_range("2024-03-04", "2024-04-29", freq="15min", tz="Europe/Zurich")[:-1]
     hour = (time - time[0]).total_seconds().to_numpy() / 3600
     outdoor_c = 12 + 8 * np.sin((hour + 0.125) / 37)
-    working = (time.weekday < 5) & (time.hour >= 8) & (time.hour < 17)
+    working = (time.day_of_week < 5) & (time.hour >= 8) & (time.hour < 17)
     load_kw = np.where(np.arange(len(time)) % 97, 20 + 30 * working + 1.5 * outdoor_c, np.nan)
     hourly = {"time": time[::4].tz_convert("UTC"), "t": 12 + 8 * np.sin((hour[::4] + 0.5) / 37)}
     pd.DataFrame(hourly).to_csv(tmp_path / "weather.txt", index=False)
