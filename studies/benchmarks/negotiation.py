@@ -1,6 +1,6 @@
 """How level 1 of `robust` scales: the negotiation beside the central LP, in time and memory.
 
-Every size runs in a process of its own, on one thread, with all agents inline.
+Every case runs in a process of its own, on one thread, with all agents inline.
 """
 
 import json
@@ -13,39 +13,35 @@ from typing import Any
 import psutil
 
 from ...protocols.errors import RunError
-from ..loading import load
-from ._pool import first_gate
 
-_ROUNDS = 7
-"""The rounds that are timed at every size: two probes, four steps and the confirmation."""
-_CENTRAL_CAP_S = 90.0
+_CENTRAL_CAP_S = 75.0
 
 
 def measure(quick: bool = False) -> dict[str, Any]:
-    """``ratio`` is the time per building at the largest size over that at the smallest.
+    """``ratio`` is the negotiation's CPU time per building, at the largest size over the smallest.
 
-    ``fixed_rounds`` times the same rounds at each size, and ``to_the_end`` negotiates until the gap
-    is proven. The central LP is stopped at the cap, and not tried on larger pools after that.
+    Each negotiation runs until its gap is proven, and ``ratio_per_round`` allows for their rounds.
     """
-    sizes = (2, 4) if quick else (16, 160, 1600)
-    window = {"duration": "2h"} if quick else {}
-    fixed = {"buildings.0.robust": {"rounds": _ROUNDS, "gap": 0.0}}
-    timed = [_in_process(size, window | fixed) for size in sizes]
-    ended = [_in_process(size, window) for size in sizes[: 1 if quick else 2]]
+    changes: dict[str, Any] = {"duration": "2h"} if quick else {}
+    talks = [_in_process(size, changes) for size in ((2,) if quick else (16, 160, 1600))]
+    changes["buildings.0.robust.method"] = "central"
     central: list[dict[str, Any]] = []
-    for size in sizes[:1] if quick else (16, 32, 160, 1600):
-        method = {"buildings.0.robust.method": "central"}
-        central.append(_in_process(size, window | method, _CENTRAL_CAP_S))
+    for size in (2,) if quick else (16, 32, 160, 1600):
+        central.append(_in_process(size, changes, _CENTRAL_CAP_S))
         if central[-1]["stopped"]:
             break
-    each = [case["seconds"] / case["buildings"] for case in timed]
+    first, last = talks[0], talks[-1]
+    ratio = (last["seconds"] / last["buildings"]) / (first["seconds"] / first["buildings"])
     return {
-        "ratio": each[-1] / each[0],
-        "share_of_central_gain": ended[0]["gain"] / central[0]["gain"],
-        "fixed_rounds": timed,
-        "to_the_end": ended,
+        "ratio": ratio,
+        "ratio_per_round": ratio * first["rounds"] / last["rounds"],
+        "share_of_central_gain": None
+        if central[0]["stopped"]
+        else first["gain"] / central[0]["gain"],
+        "negotiation": talks,
         "central": central,
-        "central_cap_s": _CENTRAL_CAP_S,
+        "note": f"the central LP is stopped after {_CENTRAL_CAP_S:g} s of CPU time, "
+        "and then not tried on a larger pool",
     }
 
 
@@ -57,10 +53,12 @@ def _in_process(size: int, changes: dict[str, Any], cap_s: float | None = None) 
     peak, stopped = 0, False
     with psutil.Popen(command, stdout=subprocess.PIPE, env=os.environ | threads) as child:
         try:
+            # The first line says that the imports and the compiling are done.
+            began_s = sum(child.cpu_times()[:2]) if child.stdout.readline() else 0.0
             while child.poll() is None and not stopped:
                 with suppress(psutil.NoSuchProcess, psutil.TimeoutExpired):
                     peak = max(peak, child.memory_info().rss)
-                    stopped = cap_s is not None and sum(child.cpu_times()[:2]) > cap_s
+                    stopped = cap_s is not None and sum(child.cpu_times()[:2]) - began_s > cap_s
                     child.wait(0.05)
         finally:
             with suppress(psutil.NoSuchProcess):
@@ -73,8 +71,12 @@ def _in_process(size: int, changes: dict[str, Any], cap_s: float | None = None) 
 
 
 def _report(changes: dict[str, Any]) -> None:
+    from ..loading import load
+    from ._pool import first_gate
+
     warm_up = {"duration": "15min", "buildings.0.count": 1}
     first_gate(load("swiss-winter", changes | warm_up))
+    print("ready", flush=True)
     gate = first_gate(load("swiss-winter", changes))
     print(json.dumps({"seconds": gate.seconds, **gate.outcome}))
 

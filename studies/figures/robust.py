@@ -1,13 +1,16 @@
 """The figures that docs/robust.md sets beside those of Vrettos, Oldewurtel, Zhu and Andersson."""
 
 import tempfile
+from collections.abc import Generator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from ...planning.solver import solve
-from ...plants.offices import VARIANTS
+from ...plants.offices import LEAST_SUN_SHARE, VARIANTS, WORKING_LUX, Offices
 from ...plants.thermal import COOL, HEAT, INTERNAL, OUTDOOR, SUN
+from ...protocols.arrays import Floats
 from ...protocols.timegrid import SLOT_H, SLOT_S, SLOTS_PER_DAY
 from ..benchmarks._pool import controllers, first_gate
 from ..loading import load
@@ -19,7 +22,7 @@ DATA = ("zurich",)
 """A typical year of Zurich's weather. Without it, the examples' own weather is used."""
 
 _ENERGY_PRICE = 146.6
-_RATIOS = (0.5, 0.8, 0.9, 1.0, 1.1, 1.5, 2.0, 4.0)
+_RATIOS = (0.5, 0.9, 0.99, 1.01, 1.1, 1.5, 2.0, 4.0)
 _PRODUCTS = {
     "daily symmetric": ("1d", True),
     "daily asymmetric": ("1d", False),
@@ -48,20 +51,22 @@ def measure(quick: bool = False, zurich: str | None = None) -> dict[str, Any]:
         base |= {"buildings.0.mpc.horizon": "2h", "buildings.0.robust.lookahead": "2h"}
     figures: dict[str, Any] = {"weather": "Zurich" if zurich else "built in; Zurich was skipped"}
     figures["yearly_kwh_m2"] = yearly_demand(load("swiss-winter", base), 1 if quick else 52)
-    for season in list(_WEDNESDAY)[: 1 if quick else 2]:
+    some = slice(1 if quick else None)
+    products, signals = list(_PRODUCTS)[some], list(_SIGNALS)[some]
+    for season in list(_WEDNESDAY)[some]:
         week = load(f"swiss-{season}", base)
         day = load(week, _WEDNESDAY[season])
         figures[season] = {
-            "products": _products(week),
-            "safety": {name: _safety(week, signal) for name, signal in _SIGNALS.items()},
-            "pooling": _pooling(day if quick else load(day, _APART)),
+            "products": _products(week, products),
+            "safety": {name: _safety(week, _SIGNALS[name]) for name in signals},
+            "pooling": _pooling(day if quick else load(day, _APART), products),
             "reserve_kw_by_price_ratio": {
                 f"{ratio:g}": _mean_kw(day, {"prices.capacity": ratio * _ENERGY_PRICE}) / 2
-                for ratio in _RATIOS[:: 4 if quick else 1]
+                for ratio in ((1.1,) if quick else _RATIOS)
             },
             "reserve_kw_by_share_of_2h": {
                 f"{share:g}": _mean_kw(day, {"product.energy_limit": {"share": share}}) / 2
-                for share in (0.5, 0.25)
+                for share in (0.5, 0.25)[some]
             },
         }
     return figures
@@ -106,35 +111,74 @@ def _product(name: str) -> dict[str, Any]:
     }
 
 
-def _products(week: Scenario) -> dict[str, Any]:
-    """A week's reserve and electricity in MWh, of the types with radiators and those with slabs."""
+def _products(week: Scenario, names: list[str]) -> dict[str, Any]:
+    """A week's reserve and electricity in MWh, of the types with radiators, slabs and either."""
 
-    def by_system(changes: dict[str, Any]) -> dict[str, np.ndarray]:
-        with tempfile.TemporaryDirectory() as folder:
-            zones = _run(load(week, changes), folder)["zones"]
-        sums = zones.groupby(zones["zone"] % 2)[["up_kw", "down_kw", "power_kw"]].sum()
-        return {str(name): values.to_numpy() * SLOT_H / 1000 for name, values in sums.items()}
+    def by_system(results: Results, column: str) -> Floats:
+        zones = results["zones"]
+        mwh = np.bincount(zones["zone"] % 2, zones[column]) * SLOT_H / 1000
+        return np.append(mwh, mwh.sum())
 
-    without_mwh = by_system({"prices.capacity": 0.0})["power_kw"]
-    figures: dict[str, Any] = {"without_reserve_mwh": without_mwh.round(1).tolist()}
-    for name in _PRODUCTS:
-        mwh = by_system(_product(name))
-        extra = [*(mwh["power_kw"] / without_mwh), mwh["power_kw"].sum() / without_mwh.sum()]
-        figures[name] = {
-            "up_mwh": mwh["up_kw"].round(1).tolist(),
-            "down_mwh": mwh["down_kw"].round(1).tolist(),
-            "extra_energy_percent": [round(100 * (float(ratio) - 1), 1) for ratio in extra],
-        }
+    def named(values: Floats) -> dict[str, float]:
+        return dict(zip(("radiators", "slabs", "all"), values.round(1).tolist(), strict=True))
+
+    with _running(week, {"prices.capacity": 0.0}) as results:
+        without_mwh = by_system(results, "power_kw")
+    figures: dict[str, Any] = {"without_reserve_mwh": named(without_mwh)}
+    for name in names:
+        with _running(week, _product(name)) as results:
+            deals = results["convergence"].groupby("time").last()
+            figures[name] = {
+                "up_mwh": named(by_system(results, "up_kw")),
+                "down_mwh": named(by_system(results, "down_kw")),
+                "extra_energy_percent": named(
+                    100 * (by_system(results, "power_kw") / without_mwh - 1)
+                ),
+                "most_rounds": int(deals["round"].to_numpy().max()) + 1,
+                "widest_gap": float(deals["gap"].to_numpy().max()),
+            }
     return figures
 
 
 def _safety(week: Scenario, signal: dict[str, Any]) -> dict[str, Any]:
-    with tempfile.TemporaryDirectory() as folder:
-        summary = _run(load(week, {"signal": signal | {"step": "10s"}}), folder).summary
-    return {key: summary[key] for key in ("up_kwh", "worst_discomfort_k", "events")}
+    with _running(week, {"signal": signal | {"step": "10s"}}) as results:
+        figures = {key: results.summary[key] for key in ("up_kwh", "worst_discomfort_k", "events")}
+        return figures | {"worst_input_excess": input_excess(week, results)}
 
 
-def _pooling(day: Scenario) -> dict[str, dict[str, float]]:
+def input_excess(scenario: Scenario, results: Results) -> float:
+    """How far any signal could take an office's input out of its range, as a share of that range.
+
+    Too little light in working hours counts too.
+    """
+    rows = results["zones"].merge(results["offices"], on=["time", "building", "zone"])
+    excess = 0.0
+    for building in scenario.buildings:
+        for office in controllers(scenario.model_copy(update={"buildings": [building]})):
+            zones = office.observer.zones
+            assert isinstance(zones, Offices)
+            own = {
+                name: column.to_numpy()
+                for name, column in rows[rows["building"] == office.premises.name].items()
+            }
+            zone, hvac_kw = own["zone"], own["baseline_kw"] - own["lighting_kw"]
+            heats = own["heat_kw"] > own["cool_kw"]
+            rating_kw = np.where(heats, zones.heat_max_kw[zone], zones.cool_max_kw[zone])
+            working = own["comfort_min_c"] > zones.vacant_band_c[zone, 0]
+            shares = np.concatenate(
+                [
+                    (hvac_kw - own["up_kw"]) / rating_kw,
+                    (hvac_kw + own["down_kw"]) / rating_kw,
+                    own["lighting_kw"] / zones.lighting_max_kw[zone],
+                    (own["sun_share"] - LEAST_SUN_SHARE) / (1 - LEAST_SUN_SHARE),
+                    np.maximum(WORKING_LUX / np.maximum(own["illuminance_lux"][working], 1), 1),
+                ]
+            )
+            excess = max(excess, -shares.min(), shares.max() - 1)
+    return float(excess)
+
+
+def _pooling(day: Scenario, names: list[str]) -> dict[str, dict[str, float]]:
     """Up plus down reserve of the pool, and of its buildings with an aggregator each."""
     apart = {"aggregator.count": day.buildings[0].count}
     return {
@@ -142,7 +186,7 @@ def _pooling(day: Scenario) -> dict[str, dict[str, float]]:
             "pooled_kw": _mean_kw(day, _product(name)),
             "alone_kw": _mean_kw(day, _product(name) | apart),
         }
-        for name in _PRODUCTS
+        for name in names
     }
 
 
@@ -153,5 +197,7 @@ def _mean_kw(day: Scenario, changes: dict[str, Any]) -> float:
     return round(float(total_kw) / len(set(awards["time"])), 1)
 
 
-def _run(scenario: Scenario, folder: str) -> Results:
-    return run(scenario, folder, runtime="inline", report=False)
+@contextmanager
+def _running(scenario: Scenario, changes: dict[str, Any]) -> Generator[Results, None, None]:
+    with tempfile.TemporaryDirectory() as folder:
+        yield run(load(scenario, changes), folder, runtime="inline", report=False)

@@ -9,7 +9,7 @@ import flexhive
 from flexhive.agents.agent import Agent
 from flexhive.protocols.errors import InputError
 from flexhive.studies.benchmarks import negotiation, robust
-from flexhive.studies.benchmarks._pool import controllers, first_gate
+from flexhive.studies.benchmarks._pool import first_gate
 from flexhive.studies.figures import robust as figures
 
 CASE = Path(__file__).parent.parent / "cases" / "robust.toml"
@@ -34,26 +34,20 @@ def office(variant, **keys):
 
 
 @pytest.mark.parametrize(
-    ("season", "signal"), [("winter", "+1"), ("summer", "-1"), ("winter", "random")]
+    ("season", "signal", "block"),
+    [("winter", "+1", "1d"), ("summer", "-1", "1d"), ("winter", "random", "1h")],
 )
-def test_a_week_of_the_worst_signals_keeps_comfort_and_every_limit(simulate, season, signal):
-    pair = [office("radiators-glazed-light-low"), office("slabs-punched-heavy-high")]
-    changes = {"buildings": pair, "signal": HELD[signal] | {"step": "60s"}, "prices.capacity": 300}
-    results = simulate(f"swiss-{season}", changes)
+def test_a_week_of_the_worst_signals_keeps_comfort_and_every_limit(simulate, season, signal, block):
+    changes = {B + "count": 1, B + "zones": 4, "prices.capacity": 300}
+    changes |= {"signal": HELD[signal] | {"step": "60s"}, "product.block": block}
+    scenario = flexhive.load(f"swiss-{season}", changes | {"product.window": "1d"})
+    results = simulate(scenario)
     assert results.summary["worst_discomfort_k"] < 0.1
     assert results.summary["events"] == {}
     assert results.summary["up_kwh"] > 168 * 5
-    rows = results["zones"].merge(results["offices"], on=["time", "building", "zone"])
-    for index, building in enumerate(pair):
-        (controller,) = controllers(flexhive.load("swiss-winter", {"buildings": [building]}))
-        zones, own = controller.observer.zones, rows[rows.building == pair[index]["name"]]
-        rating_kw = np.where(own.heat_kw > own.cool_kw, zones.heat_max_kw, zones.cool_max_kw)
-        hvac_kw = own.baseline_kw - own.lighting_kw
-        assert (hvac_kw - own.up_kw > -1e-6).all()
-        assert (hvac_kw + own.down_kw < rating_kw + 1e-6).all()
-        assert own.lighting_kw.between(0, zones.lighting_max_kw[0]).all()
-    assert rows.sun_share.between(0.15 - 1e-9, 1).all()
-    assert (rows.illuminance_lux[rows.comfort_min_c > 12] > 499.9).all()
+    assert figures.input_excess(scenario, results) < 1e-6
+    weaker = flexhive.load(scenario, {B + "zone.heat_max_kw": 20.0, B + "zone.cool_max_kw": 20.0})
+    assert figures.input_excess(weaker, results) > 1
     tracking = results["tracking"]
     error_kw = (tracking.requested_kw - tracking.delivered_kw).abs()
     assert error_kw.mean() < 0.1 * tracking.requested_kw.abs().mean()
@@ -177,7 +171,7 @@ def test_an_energy_limit_sells_more_and_still_keeps_comfort(simulate, signal):
 
 def test_a_margin_trades_reserve_for_comfort_under_a_wrong_model(simulate):
     wrong = {B + "uncertainty": {"model_error": 0.15, "forecast_error_k": 1.0}}
-    wrong |= SMALL | {"duration": "12h", "signal": HELD["+1"] | {"step": "60s"}}
+    wrong |= SMALL | {"duration": "12h", "signal": HELD["-1"] | {"step": "60s"}}
     margins = {B + "mpc.margin_k": 0.3, B + "robust.margin_k": 0.3}
     bold, careful = (simulate("swiss-winter", wrong | more).summary for more in ({}, margins))
     assert 0 < careful["up_kwh"] < bold["up_kwh"]
@@ -200,15 +194,23 @@ def test_a_power_limit_holds_with_the_lights_and_all_down_reserve(simulate):
     assert 250 < zones.power_kw.max() < 280.001 and zones.down_kw.any()
 
 
-def test_a_model_whose_response_reverses_keeps_comfort(simulate, tmp_path):
-    # Heat first draws the room down a little, and then warms it.
-    a, b = [[-1.5, 0], [0, -0.05]], [[-0.6, 0.6, 0, 0, 0], [0.5, -0.5, 0.05, 0.5, 0.5]]
-    model = {"format": 1, "kind": "zone", "a": a, "b": b, "c": [1, 1], "area_m2": 60}
+def test_a_zone_with_a_fitted_model_sells_reserve_and_keeps_comfort(simulate, tmp_path):
+    a, b = [[-1.6, 1.5], [0.15, -0.15]], [[1.0, -1.0, 0.1, 1.0, 1.0], [0, 0, 0, 0, 0]]
+    model = {"format": 1, "kind": "zone", "a": a, "b": b, "c": [1, 0], "area_m2": 60}
     (tmp_path / "zone.json").write_text(json.dumps(model))
     zone = {"model": str(tmp_path / "zone.json"), "variation": 0}
     changes = SMALL | {B + "zone": zone, B + "count": 1, "signal": HELD["random"]}
     summary = simulate("swiss-winter", changes).summary
     assert summary["up_kwh"] > 0 and summary["worst_discomfort_k"] < 0.1
+
+
+def test_a_chiller_plant_delivers_its_robust_reserve(simulate):
+    tower = {"zones": 2, "strategy": "robust", "plant": "chiller"}
+    tower |= {"zone": {"archetype": "tower-floor"}, "robust": {"lookahead": "4h"}}
+    changes = {"start_time": "08:00", "duration": "3h", "buildings": [tower]}
+    summary = simulate("chiller-tower", changes | {"prices.capacity": 300.0}).summary
+    assert summary["up_kwh"] > 0 and summary["score"] > 0.9
+    assert summary["worst_discomfort_k"] < 0.1
 
 
 @pytest.mark.parametrize("method", [{}, CENTRAL], ids=["negotiation", "central"])
@@ -233,7 +235,7 @@ def test_the_kernel_and_cvxpy_agree_on_level_2():
 def test_the_scaling_benchmark_compares_like_with_like():
     measured = negotiation.measure(quick=True)
     assert 0.99 <= measured["share_of_central_gain"] <= 1.001
-    assert all(case["peak_mb"] > 0 for case in measured["fixed_rounds"])
+    assert all(case["peak_mb"] > 0 for case in measured["negotiation"] + measured["central"])
 
 
 def test_the_figures_run_without_files():

@@ -22,7 +22,7 @@ _LONG_WINDOW = 192
 """Over more slots than this, the blend is only brought up to date in the rounds that probe."""
 _KEPT_SHARES = (0.5, 0.95)
 """Blocks under each share of the smallest bid are given up in turn, with rounds after each."""
-_RAISING_ROUNDS = 12
+_RAISING_ROUNDS = 30
 _NEGLIGIBLE = 1e-4
 """A gain counts as at least this share of what the pool's whole rating would earn."""
 _SELL_NOTHING = ("none", "thermostat")
@@ -103,8 +103,12 @@ class PriceNegotiation(Negotiation):
         rating_kw = np.bincount(list(self._group_of.values()), list(self.rating_kw.values()))
         blend, prices = Blend(sale, rating_kw), Prices(sale, rating_kw)
         bound, gain, sold_kw = np.inf, 0.0, np.zeros(sale.value.shape)
-        spared = len(_KEPT_SHARES) * _RAISING_ROUNDS * (sale.least_kw > 0)
-        for number in range(max(settings.rounds - 1 - spared, settings.rounds // 2)):
+        raising_from = max(
+            settings.rounds - len(_KEPT_SHARES) * _RAISING_ROUNDS, settings.rounds // 2
+        )
+        for number in range(settings.rounds - 1):
+            if number >= raising_from and sale.short(sold_kw).any():
+                break
             probing = number % _PROBE_EVERY == 0
             terms = prices.probe() if probing else prices.step()
             heard = len(self._with_zones)
@@ -176,8 +180,9 @@ class PriceNegotiation(Negotiation):
     def _report_short(self, call: Call, given_up_kw: Floats) -> None:
         if given_up_kw.any():
             detail = (
-                f"{np.count_nonzero(given_up_kw)} blocks of at most {given_up_kw.max():.4g} kW are "
-                f"not bid: product.min_bid_kw is {self.world.market.product.min_bid_kw:g}"
+                f"no bid for {np.count_nonzero(given_up_kw)} of the window's blocks, with at most "
+                f"{given_up_kw.max():.4g} kW: product.min_bid_kw is "
+                f"{self.world.market.product.min_bid_kw:g}"
             )
             self.journal.event(call.start, self.aggregator, "below_min_bid", detail)
 

@@ -12,7 +12,7 @@ RELAXATION = 1.6
 
 _FIRST_STIFFNESS = 0.5  # of the dearest block's value
 _TUNE_EVERY = 4
-_PREMIUM = 3.0  # on the value of a block, until it reaches the smallest bid
+_PREMIUM = 20.0  # on the value of a block, until it reaches the smallest bid
 
 
 class Prices:
