@@ -6,6 +6,7 @@ from ...plants.chiller.design import Conditions
 from ...plants.chiller.plant import ChillerOutcome, ChillerPlant
 from ...plants.plant import Outcome
 from ...protocols.arrays import Floats
+from ...protocols.errors import InputError
 from ...protocols.messages import Call, Offer
 from ..parties import Building, Market
 from ..premises import Premises
@@ -28,6 +29,13 @@ class ChillerStrategy(Strategy):
         band_c = self.observer.zones.occupied_band_c
         stated = setpoint_c is not None
         self.setpoint_c = np.full(len(band_c), setpoint_c) if stated else band_c.mean(axis=1)
+        outside = (self.setpoint_c < band_c[:, 0]) | (self.setpoint_c > band_c[:, 1])
+        if outside.any():
+            low_c, high_c = band_c[outside.argmax()]
+            raise InputError(
+                f"{self.building.strategy}.setpoint_c: {setpoint_c:g} °C is "
+                f"outside the comfort band of {low_c:.4g} to {high_c:.4g} °C"
+            )
 
     @classmethod
     def check(cls, building: Building, market: Market, step_s: int) -> None:
