@@ -92,7 +92,7 @@ def test_offsets_are_each_sides_quantile_and_the_whole_hour_without_evidence():
 
 
 def test_a_heavy_room_feels_the_plain_offsets_and_a_light_one_the_peaks():
-    history = Signal(np.repeat([1, -1, 0, -0.5], [300, 100, 1400, 1800]), 2, synthetic=True)
+    history = Signal(2, np.repeat([1, -1, 0, -0.5], [300, 100, 1400, 1800]), synthetic=True)
     heavy, light = (
         felt_offsets(history, np.array([rate]), np.ones(1)) for rate in (1e-10, 1 / 300)
     )
