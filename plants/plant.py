@@ -1,7 +1,7 @@
 """What a simulated plant offers to its controller. The plant is the truth; models only guess it."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
@@ -60,6 +60,7 @@ class Outcome:
     sun_share: Floats | None = None  # as commanded
     lighting_kw: Floats | None = None
     events: tuple[tuple[str, str], ...] = ()  # kind and detail of what the results should report
+    tables: dict[str, dict[str, float]] = field(default_factory=dict)  # a row for each, by name
 
 
 class Plant(Stateful, ABC):

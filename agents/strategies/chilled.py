@@ -3,8 +3,7 @@
 import numpy as np
 
 from ...plants.chiller.design import Conditions
-from ...plants.chiller.plant import ChillerOutcome, ChillerPlant
-from ...plants.plant import Outcome
+from ...plants.chiller.plant import ChillerPlant
 from ...protocols.arrays import Floats
 from ...protocols.errors import InputError
 from ...protocols.messages import Call, Offer
@@ -66,8 +65,3 @@ class ChillerStrategy(Strategy):
             reward = np.stack([reward.sum(axis=0)] * 2)
         up, down = (reward > 0) & (np.stack([call.up_kw, call.down_kw]) > 0)
         return Offer(baseline_kw, up_kw * up, down_kw * down)
-
-    def observe(self, slot: int, outcome: Outcome, measured_c: Floats) -> None:
-        super().observe(slot, outcome, measured_c)
-        assert isinstance(outcome, ChillerOutcome)
-        self.premises.journal.add("chillers", slot, building=self.premises.name, **outcome.meters)

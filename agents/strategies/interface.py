@@ -76,6 +76,8 @@ class Strategy(Stateful, ABC):
     def observe(self, slot: int, outcome: Outcome, measured_c: Floats) -> None:
         """Learn from the slot that has just ended."""
         self.observer.observe(slot, outcome, measured_c)
+        for table, row in outcome.tables.items():
+            self.premises.journal.add(table, slot, building=self.premises.name, **row)
 
     def report(self) -> dict[str, Any]:
         """What the owner is told at the start and after each slot, if it plans for the zones."""

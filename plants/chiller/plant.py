@@ -1,6 +1,6 @@
 """A chilled-water, variable-air-volume plant that serves all zones of a building."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,11 +21,6 @@ _FOLLOWING_GAIN_K = 15.0
 _LEAST_SLOPE = 0.2  # of the mean one; keeps the loop's gain finite where power hardly responds
 _MOST_HUMID_START = 0.01
 _REPORTED_S = 60
-
-
-@dataclass(frozen=True)
-class ChillerOutcome(Outcome):
-    meters: dict[str, float] = field(default_factory=dict)  # of the whole plant, over the slot
 
 
 @dataclass(frozen=True)
@@ -86,7 +81,7 @@ class ChillerPlant(Plant):
         cop = cooling_kw.sum() / design.rated_kw or 1.0
         return replace(zones, cooling_cop=np.full(len(zones), cop), cool_max_kw=cooling_kw / cop)
 
-    def regulate(self, slot: int, setpoints: Setpoints) -> ChillerOutcome:
+    def regulate(self, slot: int, setpoints: Setpoints) -> Outcome:
         count, idle = len(self.zones), np.zeros(SLOT_S // self.step_s)
         drive = _Drive(
             Loops(thermostats=True),
@@ -98,7 +93,7 @@ class ChillerPlant(Plant):
         )
         return self._run(slot, drive, None, idle, self._conditions(slot))
 
-    def follow(self, slot: int, command: Command, signal: Floats) -> ChillerOutcome:
+    def follow(self, slot: int, command: Command, signal: Floats) -> Outcome:
         """Each zone gets the air that its planned cooling needs, and one trim scales all of it to
         meet the total power. The water setpoint bridges the time until the chiller feels that."""
         design, at = self.design, self._conditions(slot)
@@ -135,7 +130,7 @@ class ChillerPlant(Plant):
         room_c: Floats,
         water: tuple[float, float, float],
         room: tuple[float, float, float],
-    ) -> ChillerOutcome:
+    ) -> Outcome:
         """Two PID loops on the power move the water's setpoint and those of the rooms."""
         drive = replace(
             self._scheduled(duty, signal, Loops(True, water, room)),
@@ -151,7 +146,7 @@ class ChillerPlant(Plant):
         predicted: Floats,
         response_s: float,
         delay_s: float,
-    ) -> ChillerOutcome:
+    ) -> Outcome:
         """A Smith predictor that assumes ``delay_s`` moves the airflow after the ``predicted``
         signal. Zones swing in proportion to their reserve, even below their least airflow."""
         at, held_kw = self._conditions(slot), duty.up_kw + duty.down_kw
@@ -217,7 +212,7 @@ class ChillerPlant(Plant):
 
     def _run(
         self, slot: int, drive: _Drive, command: Command | None, signal: Floats, at: Conditions
-    ) -> ChillerOutcome:
+    ) -> Outcome:
         zones, design, span = self.zones, self.design, slice(slot, slot + 1)
         sun_kw, lighting_kw = zones.sun_kw(self.site, span), np.zeros(len(zones))
         if command is not None and command.sun_share is not None:
@@ -266,7 +261,7 @@ class ChillerPlant(Plant):
         meters = dict(zip(kernel.METERS, (sums / len(total_kw)).tolist(), strict=True))
         meters["reheat_kw"] = float(reheat_kw.sum())
         meters["coldest_c"], meters["warmest_c"] = extremes_c.tolist()
-        outcome = ChillerOutcome(
+        outcome = Outcome(
             baseline_kw=power_kw,
             power_kw=power_kw,
             heat_kw=heat_kw,
@@ -274,7 +269,7 @@ class ChillerPlant(Plant):
             delivered_uw=np.zeros(len(signal), dtype=np.int64),
             error_kwh=np.zeros(len(zones)),
             events=self._events(drive, *(trouble * self._dt).tolist(), most_heat_kw),
-            meters=meters,
+            tables={"chillers": meters},
         )
         if command is None:
             return outcome
@@ -308,9 +303,7 @@ class ChillerPlant(Plant):
         return tuple(events)
 
 
-def _metered(
-    outcome: ChillerOutcome, command: Command, signal: Floats, power_kw: Floats
-) -> ChillerOutcome:
+def _metered(outcome: Outcome, command: Command, signal: Floats, power_kw: Floats) -> Outcome:
     """Add the plant's delivery, and share its error among the zones by their reserve."""
     counted = command.counted()
     if not counted.any():

@@ -46,7 +46,7 @@ def blow(plant, slot, flow_kg_s):
     """The meters and the power by step, at a set airflow with the power loop open."""
     still = np.zeros(900 // plant.step_s)
     outcome = plant.vary_airflow(slot, duty(flow_kg_s), still, still, np.inf, 30)
-    return outcome.meters, -outcome.delivered_uw / 1e9
+    return outcome.tables["chillers"], -outcome.delivered_uw / 1e9
 
 
 @pytest.mark.parametrize(("air_c", "saturated"), [(10, 0.007661), (15, 0.010692), (20, 0.014758)])
@@ -71,7 +71,7 @@ def test_heat_and_moisture_balance_while_the_plant_follows_a_signal(step_s):
     plant.follow(0, command, signal[0])
     before, rooms = stores(), plant.state.copy()
     outcome = plant.follow(1, command, signal[1])
-    (water_kj, humidity), meters, zones = stores() - before, outcome.meters, plant.zones
+    (water_kj, humidity), meters, zones = stores() - before, outcome.tables["chillers"], plant.zones
 
     assert abs(water_kj) > 100
     assert water_kj == pytest.approx(900 * (meters["coil_kw"] - meters["chilled_kw"]), abs=1e-6)
@@ -111,7 +111,9 @@ def test_the_steady_state_is_the_textbook_one(step_s):
     chiller_kw = coil_kw / 5.7 / (0.25 + 2.45 * part - 2.2 * part**2 + 0.5 * part**3)
     expected = {"flow_kg_s": flow, "fan_kw": fan_kw, "humidity": room, "coil_kw": coil_kw}
     expected |= {"chiller_kw": chiller_kw, "supply_air_c": 12.8, "water_c": 6.7, "reheat_kw": 0}
-    assert {name: outcome.meters[name] for name in expected} == pytest.approx(expected, rel=1e-3)
+    assert {name: outcome.tables["chillers"][name] for name in expected} == pytest.approx(
+        expected, rel=1e-3
+    )
     assert plant.temperature_c == pytest.approx(23, abs=1e-3)
     # The controllers' steady curves describe the same plant.
     planned_kw = plant.design.power_kw(np.array([flow]), np.array([23.0]), plant._conditions(0))
@@ -121,7 +123,9 @@ def test_the_steady_state_is_the_textbook_one(step_s):
 def test_in_winter_reheat_makes_up_for_the_losses_and_the_least_airflow():
     outcome = settle(plant_of(outdoor_c=0.0, humidity=0.002, min_flow=0.3))
     air_kw = 0.3 * FULL_KG_S * AIR_KJ_KG_K * (21 - 12.8)
-    assert outcome.meters["reheat_kw"] == pytest.approx(air_kw + LOSS_KW_K * 21 - 18, rel=2e-3)
+    assert outcome.tables["chillers"]["reheat_kw"] == pytest.approx(
+        air_kw + LOSS_KW_K * 21 - 18, rel=2e-3
+    )
 
 
 def test_one_plant_holds_each_of_many_zones_and_shares_its_power_by_airflow():
@@ -206,8 +210,8 @@ def test_the_check_on_the_smith_predictor_agrees_with_the_simulation(response_s,
 def test_a_load_beyond_the_chiller_saturates_it_and_is_reported():
     plant = plant_of(capacity_kw=20)
     outcome = settle(plant, slots=40)
-    assert outcome.meters["chilled_kw"] == pytest.approx(20)
-    assert outcome.meters["supply_air_c"] > 15
+    assert outcome.tables["chillers"]["chilled_kw"] == pytest.approx(20)
+    assert outcome.tables["chillers"]["supply_air_c"] > 15
     assert plant.temperature_c > 24
     assert any("beyond the chiller's 20 kW" in detail for _, detail in outcome.events)
     assert settle(plant_of(), slots=40).events == ()
@@ -240,7 +244,10 @@ def test_other_strategies_run_on_it_and_track_worse_than_on_an_ideal_actuator(si
     building["slots"] = {"share": 1}
     scenario = {"start_time": "10:00", "duration": "3h", "buildings": [building]}
     scenario |= {"product": {"window": "1h", "gate_closure": "15min"}, "prices": {"capacity": 400}}
-    real = simulate(scenario, {"buildings.0.plant": "chiller"}).summary
+    results = simulate(scenario, {"buildings.0.plant": "chiller"})
+    real, meters = results.summary, results["chillers"]
+    metered_kwh = meters[["fan_kw", "chiller_kw", "reheat_kw"]].to_numpy().sum() / 4
+    assert metered_kwh == pytest.approx(real["energy_kwh"])
     assert real["worst_discomfort_k"] < 0.3
     if strategy == "thermostat":
         assert real["up_kwh"] == 0 < real["energy_kwh"]
