@@ -12,6 +12,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 from unittest import mock
 
 from ..protocols.errors import InputError, RunError
@@ -25,6 +26,8 @@ _ENVIRONMENT = {
     "RAY_AUTH_MODE": "token",
     "RAY_worker_niceness": "0",  # the workers are the job, not background work
     "RAY_task_events_report_interval_ms": "0",  # only the dashboard would read them
+    # After `kill -9`, Ray's agents would look for their head for a minute before they end.
+    "RAY_gcs_rpc_server_reconnect_timeout_s": "10",
     # Ray limits only OpenMP, and each actor is meant to take one core.
     **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"),
 }
@@ -69,13 +72,14 @@ def ray_instance(address: str | None, workers: int | None) -> Iterator[bool]:
         _check_port(address)
         import ray
 
-        try:
-            _join(address)
-            yield False
-        finally:
-            ray.shutdown()
+        with _printing_to_stderr():
+            try:
+                _join(address)
+                yield False
+            finally:
+                ray.shutdown()
     else:
-        with kept_local():
+        with kept_local(), _printing_to_stderr():
             import ray
 
             cores = usable_cores()
@@ -92,6 +96,23 @@ def ray_instance(address: str | None, workers: int | None) -> Iterator[bool]:
                 yield True
             finally:
                 ray.shutdown(wait_for_processes=True)
+
+
+@contextmanager
+def _printing_to_stderr() -> Iterator[None]:
+    """Ray prints its notices, and what actors print, to standard output. That is for `--json`."""
+    from ray._private import worker
+
+    show = worker.print_to_stdstream
+
+    def divert(data: dict[str, Any], ignore_prefix: bool) -> None:
+        # Roles take turns, so having more processes than cores is no cause for a warning.
+        lines = [line for line in data["lines"] if "worker processes have been started" not in line]
+        if lines:
+            show(data | {"lines": lines, "is_err": True}, ignore_prefix)
+
+    with mock.patch.object(worker, "print_to_stdstream", divert):
+        yield
 
 
 def _check_port(address: str) -> None:

@@ -9,6 +9,8 @@ from flexhive.examples.own_strategy import CoolAndShare
 
 class Fragile(CoolAndShare):
     def plan(self, slot, orders):
+        if slot == 0:
+            print("a user's print")
         note = Path(__file__).with_name("trouble")
         if slot == 5 and note.exists():
             with note.with_name("tries").open("a") as tries:

@@ -183,8 +183,9 @@ def test_the_command_joins_an_address_with_too_few_cores_and_leaves_it_running(
     inline = simulate(alone(mixed))
     command = [sys.executable, "-m", "flexhive", "run", inline.folder / "scenario.toml", "--json"]
     options = ["--address", cluster.address, "--workers", "500", "--out", tmp_path]
-    summary = json.loads(subprocess.check_output([*command, *options], timeout=600))
-    assert summary == inline.summary | {"folder": str(tmp_path)}
+    ended = subprocess.run([*command, *options], capture_output=True, timeout=600, check=False)
+    assert ended.returncode == 0 and b"a user's print" in ended.stderr, ended.stderr
+    assert json.loads(ended.stdout) == inline.summary | {"folder": str(tmp_path)}
     assert sum(node["Alive"] for node in ray.nodes()) == 2
     assert ray.get(ray.remote(lambda: "alive").remote(), timeout=120) == "alive"
     assert_no_actor_is_left()
