@@ -28,7 +28,7 @@ class SplitSettings(Settings):
     period: Period | None = None
     """Chillers follow what swings more slowly than this, such as `"5min"`. Without it, everyone
     follows the whole signal."""
-    lag_s: float = Field(60.0, ge=0, le=3600)
+    lag_s: float = Field(default=60.0, ge=0, le=3600)
     """How far a chiller is expected to trail its band, which a separate battery makes up for."""
 
     def check(self, step_s: int) -> None:

@@ -108,7 +108,7 @@ def _network(
 ) -> Network:
     """Scaled copies of one network, whose first node takes all heating and cooling."""
     each = np.ones(len(storing))
-    supplied = np.outer(each, np.eye(len(capacity))[0])
+    supplied = each[:, None] * np.eye(len(capacity))[:1]
     return Network(
         capacity=np.outer(storing, capacity),
         links=conducting[:, None, None] * (links + links.T),

@@ -258,7 +258,8 @@ class ChillerPlant(Plant):
         self._steps += len(total_kw)
         reheat_kw = heat_kw.mean(axis=1) / heating_cop[:, 0]
         power_kw = share_kw + reheat_kw + lighting_kw
-        meters = dict(zip(kernel.METERS, (sums / len(total_kw)).tolist(), strict=True))
+        means = (sums / len(total_kw)).tolist()
+        meters: dict[str, float] = dict(zip(kernel.METERS, means, strict=True))
         meters["reheat_kw"] = float(reheat_kw.sum())
         meters["coldest_c"], meters["warmest_c"] = extremes_c.tolist()
         outcome = Outcome(
@@ -268,7 +269,7 @@ class ChillerPlant(Plant):
             cool_kw=cool_kw,
             delivered_uw=np.zeros(len(signal), dtype=np.int64),
             error_kwh=np.zeros(len(zones)),
-            events=self._events(drive, *(trouble * self._dt).tolist(), most_heat_kw),
+            events=self._events(drive, trouble[0] * self._dt, trouble[1] * self._dt, most_heat_kw),
             tables={"chillers": meters},
         )
         if command is None:

@@ -5,8 +5,6 @@ import warnings
 from dataclasses import dataclass
 from typing import Any
 
-import pandas as pd
-
 from ...protocols.errors import DataWarning
 from ..loading import load
 from ..running import run
@@ -17,7 +15,7 @@ SKIPPED = "skipped: no file was given"
 @dataclass(frozen=True)
 class Ran:
     summary: dict[str, Any]
-    tables: dict[str, pd.DataFrame]
+    tables: dict[str, Any]  # data frames
 
 
 def ran(example: str, changes: dict[str, Any], *tables: str) -> Ran:

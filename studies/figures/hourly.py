@@ -67,7 +67,7 @@ def _case(changes: dict[str, Any]) -> dict[str, Any]:
 
 def _scores(runs: list[dict[str, Any]]) -> dict[str, Any]:
     results = [ran(_EXAMPLE, changes, "scores") for changes in runs]
-    scores = pd.concat([result.tables["scores"] for result in results])
+    scores: Any = pd.concat([result.tables["scores"] for result in results])
     means = scores.mean(numeric_only=True).dropna()
     return {
         "periods": len(scores),

@@ -48,7 +48,8 @@ class LoadForecast:
         zones, site = self._observer.zones, self._observer.site
         slots = np.arange(2 * _WEEK)
         past = np.resize(np.arange(max(now - 2 * _WEEK, 0), now or SLOTS_PER_DAY), len(slots))
-        clock = round((24 * site.weekday[past[0]] + site.hour[past[0]]) * SLOTS_PER_HOUR) + slots
+        first_h = float(24 * site.weekday[past[0]] + site.hour[past[0]])
+        clock = round(first_h * SLOTS_PER_HOUR) + slots
         outdoor_c = site.weather.temp_air[past] + (0 if now else _SPREAD_K[slots // SLOTS_PER_DAY])
         records = replace(
             site,

@@ -25,8 +25,8 @@ _PREDICTOR_MEMORY_S = 10.0
 
 
 def feedback_of(settings: ByobSettings) -> Feedback:
-    times_s = (seconds_in(time) for time in (settings.update, settings.recovery, settings.fade))
-    return Feedback(*times_s, settings.damping)
+    period_s, recovery_s = seconds_in(settings.update), seconds_in(settings.recovery)
+    return Feedback(period_s, recovery_s, seconds_in(settings.fade), settings.damping)
 
 
 def _assumed_delay_s(building: Building) -> float:
@@ -109,7 +109,7 @@ class Byob(ChillerStrategy):
 
         most_kg_s = design.most_kg_s[:, None]
         swing = np.minimum(settings.flow_swing * most_kg_s, np.minimum(flows, most_kg_s - flows))
-        periods_s = np.geomspace(*map(seconds_in, settings.band), 5)
+        periods_s = np.geomspace(seconds_in(settings.band[0]), seconds_in(settings.band[1]), 5)
         gain = np.min([airflow_gain(design.settings, fan_kw, chiller_kw, p) for p in periods_s], 0)
         reserve_kw = np.minimum(by_comfort_kw, swing * gain)
 
