@@ -1,5 +1,6 @@
 """A run's headline figures, added up part by part as its tables are written."""
 
+from functools import cache
 from importlib import metadata
 from typing import Any
 
@@ -101,5 +102,10 @@ def summarise(totals: dict[str, float], inputs: Inputs) -> dict[str, Any]:
         "synthetic": inputs.synthetic,
         "seed": scenario.seed,
         "inputs": inputs.hashes,
-        "versions": {library: metadata.version(library) for library in _LIBRARIES},
+        "versions": dict(versions()),
     }
+
+
+@cache
+def versions() -> dict[str, str]:
+    return {library: metadata.version(library) for library in _LIBRARIES}

@@ -7,7 +7,6 @@ import warnings
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing
 from functools import cache
-from importlib import metadata
 from pathlib import Path
 from typing import Any, Literal
 
@@ -36,10 +35,10 @@ from .study_folder import (
     save_outcome,
     saved_outcome,
 )
+from .summary import versions
 
 __all__ = ["StudyResults", "sweep"]
 
-_LIBRARIES = ("flexhive", "numpy", "numba", "pyscipopt")
 _SHOWN_WARNINGS = 10
 
 
@@ -95,7 +94,6 @@ def _manifest(study: Study, cases: list[Case]) -> dict[str, Any]:
     settings = study.settings
     every: list[Inputs] = [case.inputs for case in cases]
     hashes = {path: sha256 for inputs in every for path, sha256 in inputs.hashes.items()}
-    versions = {library: metadata.version(library) for library in _LIBRARIES}
     return {
         "name": Path(study.name).stem,
         "keys": list(study.designs[0]),
@@ -108,7 +106,7 @@ def _manifest(study: Study, cases: list[Case]) -> dict[str, Any]:
         "warnings": list(dict.fromkeys(text for inputs in every for text in inputs.warnings)),
         "synthetic": list(dict.fromkeys(name for inputs in every for name in inputs.synthetic)),
         "inputs": hashes,
-        "versions": versions,
+        "versions": versions(),
         "base_scenario": as_toml(every[study.base * len(study.seeds)].scenario),
         # What must be the same for a finished case to stand. The names complete a message.
         "identity": {
