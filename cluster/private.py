@@ -26,8 +26,6 @@ _ENVIRONMENT = {
     "RAY_AUTH_MODE": "token",
     "RAY_worker_niceness": "0",  # the workers are the job, not background work
     "RAY_task_events_report_interval_ms": "0",  # only the dashboard would read them
-    # After `kill -9`, Ray's agents would look for their head for a minute before they end.
-    "RAY_gcs_rpc_server_reconnect_timeout_s": "10",
     # Ray limits only OpenMP, and each actor is meant to take one core.
     **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"),
 }

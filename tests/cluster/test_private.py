@@ -43,12 +43,61 @@ def is_alive(process):
 
 
 def assert_all_end(processes):
-    deadline = time.monotonic() + 90
+    deadline = time.monotonic() + 120
     while (left := list(filter(is_alive, processes))) and time.monotonic() < deadline:
         time.sleep(0.1)
     for process in left:
         process.kill()
     assert not left
+
+
+@pytest.fixture(scope="module")
+def orphans():
+    """After `kill -9`, Ray's agents look for their head for a minute. Tests go on meanwhile."""
+    processes = []
+    yield processes
+    assert_all_end(processes)
+
+
+@pytest.mark.parametrize("how", ["kill -9", "ctrl-c"])
+def test_a_stopped_driver_leaves_no_process_and_its_run_can_be_resumed(
+    how, mixed, trouble, orphans, assert_undisturbed, tmp_path
+):
+    out, log, tries = tmp_path / "out", tmp_path / "log", trouble("waits")
+    with log.open("w") as errors:
+        driver = subprocess.Popen(
+            [sys.executable, "-m", "flexhive", "run", mixed, "--out", out, "--workers", "1"],
+            stderr=errors,
+            start_new_session=True,
+            # A shell has its background jobs ignore Ctrl-C.
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        )
+    try:
+        while not tries.read_text():
+            assert driver.poll() is None, log.read_text()
+            time.sleep(0.1)
+        started = psutil.Process(driver.pid).children(recursive=True)
+        if how == "kill -9":
+            orphans += [process for process in started if "Agent" in " ".join(process.cmdline())]
+        with pytest.raises(flexhive.InputError, match="another run is writing to it"):
+            flexhive.run(mixed, out, runtime="inline", resume=True)
+        if how == "ctrl-c":
+            os.killpg(driver.pid, signal.SIGINT)  # as a terminal does
+            assert driver.wait(120) != 0
+            assert "--resume goes on from 2017-08-07 11:00" in log.read_text()
+            assert "Traceback" not in log.read_text()
+    finally:
+        driver.kill()
+        driver.wait()
+    assert len(started) > 5
+    assert_all_end(set(started) - set(orphans))
+
+    trouble(None)
+    slots = []
+    options = {"runtime": "inline", "report": False, "resume": True}
+    flexhive.run(mixed, out, progress=lambda done, total: slots.append(done), **options)
+    assert slots == [5, 6, 7, 8]
+    assert_undisturbed(out)
 
 
 def test_one_worker_gives_the_inline_tables_and_reaches_nothing_but_loopback(
@@ -66,45 +115,6 @@ def test_one_worker_gives_the_inline_tables_and_reaches_nothing_but_loopback(
         with suppress(psutil.NoSuchProcess):
             assert_all_end([psutil.Process(pid)])
     assert_undisturbed(tmp_path)
-
-
-@pytest.mark.parametrize("how", ["ctrl-c", "kill -9"])
-def test_a_stopped_driver_leaves_no_process_and_its_run_can_be_resumed(
-    how, mixed, trouble, assert_undisturbed, tmp_path
-):
-    out, log, tries = tmp_path / "out", tmp_path / "log", trouble("waits")
-    with log.open("w") as errors:
-        driver = subprocess.Popen(
-            [sys.executable, "-m", "flexhive", "run", mixed, "--out", out, "--workers", "1"],
-            stderr=errors,
-            start_new_session=True,
-            # A shell has its background jobs ignore Ctrl-C.
-            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-        )
-    try:
-        while not tries.read_text():
-            assert driver.poll() is None, log.read_text()
-            time.sleep(0.1)
-        started = psutil.Process(driver.pid).children(recursive=True)
-        with pytest.raises(flexhive.InputError, match="another run is writing to it"):
-            flexhive.run(mixed, out, runtime="inline", resume=True)
-        if how == "ctrl-c":
-            os.killpg(driver.pid, signal.SIGINT)  # as a terminal does
-            assert driver.wait(120) != 0
-            assert "--resume goes on from 2017-08-07 11:00" in log.read_text()
-            assert "Traceback" not in log.read_text()
-    finally:
-        driver.kill()
-        driver.wait()
-    assert len(started) > 5
-    assert_all_end(started)
-
-    trouble(None)
-    slots = []
-    options = {"runtime": "inline", "report": False, "resume": True}
-    flexhive.run(mixed, out, progress=lambda done, total: slots.append(done), **options)
-    assert slots == [5, 6, 7, 8]
-    assert_undisturbed(out)
 
 
 @pytest.mark.parametrize("address", ["head", "127.0.0.1:", "127.0.0.1:99999", "ray://head:1"])

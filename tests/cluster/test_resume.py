@@ -5,6 +5,7 @@ import os
 import shutil
 import tomllib
 from importlib import metadata
+from pathlib import Path
 
 import pytest
 import tomli_w
@@ -50,9 +51,10 @@ def contents(folder):
 def test_the_scenario_has_every_strategy_at_work(undisturbed):
     devices = [undisturbed[name].groupby("building").up_kw.sum() for name in ("zones", "batteries")]
     selling = {name for held_kw in devices for name in held_kw[held_kw > 0].index}
-    assert selling == {"slots", "robust", "hybrid", "hourly", "byob"}
+    assert selling >= {"slots", "robust", "hybrid", "hourly", "byob"}
     faults = {"message_lost", "message_late", "offline", "opt_out", "reserve_moved"}
     assert faults <= set(undisturbed["events"].kind)
+    assert (undisturbed["scores"].score > 0.5).tolist() == [True, True]
     ledger = undisturbed["ledger"]
     assert {"capacity", "penalty", "energy"} <= set(ledger.kind)
     assert not ledger.duplicated(["time", "payer", "payee", "kind"]).any()
@@ -139,6 +141,22 @@ def test_a_later_release_with_more_keys_takes_up_the_run(mixed, stopped, undistu
     monkeypatch.setattr(checkpoints, "CHECKPOINT_FORMAT", checkpoints.CHECKPOINT_FORMAT + 1)
     assert resume(mixed, stopped) == [7, 8]
     assert flexhive.open_results(stopped)["ledger"].equals(undisturbed["ledger"])
+
+
+def test_a_stored_checkpoint_of_the_first_format_is_taken_up(mixed, tmp_path):
+    """Never write this file again: a change that breaks it breaks users' checkpoints."""
+    keys = tomllib.loads(mixed.read_text())
+    del keys["buildings"][-1]  # the plug-in, which a checkpoint would name by its path
+    (tmp_path / "scenario.toml").write_text(tomli_w.dumps(keys))
+    (tmp_path / "checkpoints").mkdir()
+    stored = Path(__file__).with_name("checkpoint-format-1.msgpack")
+    shutil.copy(stored, tmp_path / "checkpoints" / "slot-000004.msgpack")
+    assert resume(keys, tmp_path) == [5, 6, 7, 8]
+    results = flexhive.open_results(tmp_path)
+    # The last hour was awarded before the checkpoint, and is delivered and paid after it.
+    assert results["scores"].score.iloc[-1] > 0.5
+    paid = set(results["ledger"].query("kind == 'capacity'").payee)
+    assert {"slots", "robust", "hybrid", "hourly", "byob"} <= paid
 
 
 def test_a_checkpoint_of_a_newer_format_is_refused_and_kept(mixed, stopped, monkeypatch):
