@@ -26,7 +26,7 @@ from .clocks import pieces
 from .numerals import is_number, pc
 from .sources import ReadOptions
 from .stamps import cell_bytes, stamp_parts
-from .text import first_bytes, utf8_blocks, with_newlines
+from .text import first_bytes, parts_of, utf8_blocks, with_newlines
 
 _PADDING = ' \t"'
 _NO_SEPARATOR = "\x1f"
@@ -68,6 +68,8 @@ class Lines:
 
 def cell_blocks(path: Path, options: ReadOptions) -> Iterator[Cells | Lines]:
     """A file's rows, a few MB at a time. The content tells the format, whatever the suffix."""
+    if parts := parts_of(path):
+        return map(_filled, _parquet_parts(parts))
     start = first_bytes(path)
     if start.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: an old or encrypted Excel file; save it as xlsx or CSV")
@@ -344,6 +346,22 @@ def _text_bytes(column: pa.Array) -> int:
         return column.nbytes
     lengths = pc.binary_length(pc.cast(column.dictionary, pa.string()))
     return pc.sum(lengths.take(column.indices), min_count=0).as_py()
+
+
+def _parquet_parts(parts: list[Path]) -> Iterator[Cells]:
+    """The parts as one table, with the first one's header."""
+    header, done = None, 0
+    for part in parts:
+        first_bytes(part)
+        last = 0
+        for block in _parquet(part):
+            last, skipped = int(block.rows[-1]), int(header is not None and block.rows[0] == 0)
+            header = header or block.records(0, 1)
+            if skipped and block.records(0, 1) != header:
+                raise InputError(f"{part}: its columns are not those of {parts[0].name}")
+            _check_size(part.parent, done + last, len(block.columns))
+            yield Cells(block.rows[skipped:] + done, [cells[skipped:] for cells in block.columns])
+        done += last
 
 
 def _parquet(path: Path) -> Iterator[Cells]:

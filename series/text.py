@@ -3,7 +3,9 @@
 import bz2
 import codecs
 import gzip
+import hashlib
 import lzma
+import os
 import warnings
 import zipfile
 import zlib
@@ -36,6 +38,20 @@ def read_text(path: str | Path, limit: int = limits.TEXT_BYTES) -> str:
     path = Path(path)
     first_bytes(path, limit)
     return with_newlines(b"".join(utf8_blocks(path, limit=limit, remedy=""))).decode()
+
+
+def parts_of(path: Path) -> list[Path]:
+    """The files of a table that is a folder of Parquet parts, as a run's are. Otherwise none."""
+    return sorted(path.glob("[!._]*.parquet")) if os.path.isdir(path) else []  # noqa: PTH112
+
+
+def sha256_of(path: Path) -> str:
+    """Of a file, or of a folder's parts one after another."""
+    digest = hashlib.sha256()
+    for part in parts_of(path) or [path]:
+        with part.open("rb") as file:
+            hashlib.file_digest(file, lambda: digest)
+    return digest.hexdigest()
 
 
 def first_bytes(path: Path, limit: int | None = None) -> bytes:

@@ -1,6 +1,5 @@
 """`fit`: from a file of measurements to a model file and a page that shows how good it is."""
 
-import hashlib
 import json
 import os
 import warnings
@@ -9,6 +8,7 @@ from typing import Any
 
 from ..plants.identification.candidate import accuracy
 from ..protocols.errors import DataWarning, InputError
+from ..series.text import sha256_of
 from .fitting_columns import read_measured
 from .fitting_options import FitOptions
 from .fitting_page import fit_page
@@ -38,8 +38,7 @@ def fit(
         fitted, report = _fitted(path, chosen)
     notes = list(dict.fromkeys(str(w.message) for w in caught if w.category is DataWarning))
     report = {"file": str(path), **report, "seed": chosen.seed, "warnings": notes}
-    with path.open("rb") as data:
-        report["sha256"] = hashlib.file_digest(data, "sha256").hexdigest()
+    report["sha256"] = sha256_of(path)
     texts = {out: json.dumps(fitted.model | {"report": report}, indent=1, allow_nan=False) + "\n"}
     if page is not None:
         texts[page] = fit_page(fitted, report, out.name)

@@ -1,6 +1,5 @@
 """Reads and checks everything that a run needs, before any actor starts."""
 
-import hashlib
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,7 +19,7 @@ from ..protocols.references import resolve
 from ..series.prices import load_prices
 from ..series.signals import load_history, load_signal
 from ..series.sources import FileSource, PriceSource
-from ..series.text import read_text
+from ..series.text import read_text, sha256_of
 from ..series.weather import load_weather
 from .loading import named_files
 from .scenario import Scenario, grid_of
@@ -61,7 +60,7 @@ def read_inputs(scenario: Scenario) -> Inputs:
         scenario,
         world,
         tso_given,
-        hashes={path: _sha256(path) for path in named_files(scenario)},
+        hashes={path: sha256_of(Path(path)) for path in named_files(scenario)},
         warnings=list(dict.fromkeys(str(w.message) for w in caught if w.category is DataWarning)),
         synthetic=[
             name
@@ -161,8 +160,3 @@ def _try_premises(scenario: Scenario, world: World, index: int) -> None:
             premises.make_plant()
         except InputError as error:
             raise InputError(f"{scenario._source}: buildings.{index}: {error}") from error
-
-
-def _sha256(path: str) -> str:
-    with Path(path).open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()

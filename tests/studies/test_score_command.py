@@ -45,6 +45,19 @@ def test_three_passes_in_a_row_qualify(write, tmp_path):
     assert "qualifies    no" in command(passed, "--earlier", passed, "--earlier", failed)
 
 
+def test_a_runs_own_table_of_parts_gets_the_scores_of_the_run(simulate):
+    changes = {"days": 1, "duration": "8h", "aggregator.count": 2, "signal.step": "2s"}
+    results = simulate("batteries", changes | {"product.wanted_kw": 60.0})
+    table, scores = results.folder / "tracking.parquet", results["scores"]
+    assert len(list(table.iterdir())) > 1
+    scored = score_file(table, options={"where": {"aggregator": "aggregator-2"}})
+    own = scores[scores.aggregator == "aggregator-2"]
+    assert [period["score"] for period in scored["periods"]] == pytest.approx(list(own.score))
+    pd.DataFrame({"other": [1]}).to_parquet(table / "stray.parquet")
+    with pytest.raises(InputError, match=r"stray.parquet: its columns are not those of part-"):
+        score_file(table, options={"where": {"aggregator": "aggregator-2"}})
+
+
 def test_the_parts_of_a_halved_response(write):
     path = write(REQUEST_KW, REQUEST_KW / 2)
     result = score_file(path)
