@@ -1,9 +1,11 @@
 """How level 1 of `robust` scales: the negotiation beside the central LP, in time and memory.
 
-Every case runs in a process of its own, on one thread, with all agents inline.
+Every case runs in a process of its own, on one thread, with all agents inline. A quick trial stays
+in this process, whose memory it then shows.
 """
 
 import json
+import math
 import os
 import subprocess
 import sys
@@ -15,6 +17,7 @@ import psutil
 from ...protocols.errors import RunError
 
 _CENTRAL_CAP_S = 75.0
+_METHOD = "buildings.0.robust.method"
 
 
 def measure(quick: bool = False) -> dict[str, Any]:
@@ -23,11 +26,12 @@ def measure(quick: bool = False) -> dict[str, Any]:
     Each negotiation runs until its gap is proven, and ``ratio_per_round`` allows for their rounds.
     """
     changes: dict[str, Any] = {"duration": "2h"} if quick else {}
-    talks = [_in_process(size, changes) for size in ((2,) if quick else (16, 160, 1600))]
-    changes["buildings.0.robust.method"] = "central"
+    case = _here if quick else _apart
+    talks = [case(size, changes) for size in ((2, 4) if quick else (16, 160, 1600))]
+    changes[_METHOD] = "central"
     central: list[dict[str, Any]] = []
     for size in (2,) if quick else (16, 32, 160, 1600):
-        central.append(_in_process(size, changes, _CENTRAL_CAP_S))
+        central.append(case(size, changes))
         if central[-1]["stopped"]:
             break
     first, last = talks[0], talks[-1]
@@ -45,20 +49,32 @@ def measure(quick: bool = False) -> dict[str, Any]:
     }
 
 
-def _in_process(size: int, changes: dict[str, Any], cap_s: float | None = None) -> dict[str, Any]:
-    """The first gate of `swiss-winter`, in a process whose CPU time and memory are watched."""
-    changes = {"days": 1, "buildings.0.count": size} | changes
-    command = [sys.executable, "-m", __name__, json.dumps(changes)]
+def _here(size: int, changes: dict[str, Any], announce: bool = False) -> dict[str, Any]:
+    """The first gate of `swiss-winter`. It can announce when all is imported and compiled."""
+    from ..loading import load
+    from ._pool import first_gate
+
+    first_gate(load("swiss-winter", changes | {"duration": "15min", "buildings.0.count": 1}))
+    if announce:
+        print("ready", flush=True)
+    gate = first_gate(load("swiss-winter", {"days": 1, "buildings.0.count": size} | changes))
+    case = {"buildings": size, "peak_mb": psutil.Process().memory_info().rss / 1e6}
+    return case | {"stopped": False, "seconds": gate.seconds, **gate.outcome}
+
+
+def _apart(size: int, changes: dict[str, Any]) -> dict[str, Any]:
+    """The same in a process whose CPU time and memory are watched."""
+    cap_s = _CENTRAL_CAP_S if _METHOD in changes else math.inf
+    command = [sys.executable, "-m", __name__, str(size), json.dumps(changes)]
     threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
     peak, stopped = 0, False
     with psutil.Popen(command, stdout=subprocess.PIPE, env=os.environ | threads) as child:
         try:
-            # The first line says that the imports and the compiling are done.
             began_s = sum(child.cpu_times()[:2]) if child.stdout.readline() else 0.0
             while child.poll() is None and not stopped:
                 with suppress(psutil.NoSuchProcess, psutil.TimeoutExpired):
                     peak = max(peak, child.memory_info().rss)
-                    stopped = cap_s is not None and sum(child.cpu_times()[:2]) - began_s > cap_s
+                    stopped = sum(child.cpu_times()[:2]) - began_s > cap_s
                     child.wait(0.05)
         finally:
             with suppress(psutil.NoSuchProcess):
@@ -67,19 +83,8 @@ def _in_process(size: int, changes: dict[str, Any], cap_s: float | None = None) 
     case = {"buildings": size, "peak_mb": peak / 1e6, "stopped": stopped}
     if not stopped and not printed:
         raise RunError(f"the benchmark's process for {size} buildings failed")
-    return case if stopped else case | json.loads(printed)
-
-
-def _report(changes: dict[str, Any]) -> None:
-    from ..loading import load
-    from ._pool import first_gate
-
-    warm_up = {"duration": "15min", "buildings.0.count": 1}
-    first_gate(load("swiss-winter", changes | warm_up))
-    print("ready", flush=True)
-    gate = first_gate(load("swiss-winter", changes))
-    print(json.dumps({"seconds": gate.seconds, **gate.outcome}))
+    return case if stopped else json.loads(printed) | case
 
 
 if __name__ == "__main__":
-    _report(json.loads(sys.argv[1]))
+    print(json.dumps(_here(int(sys.argv[1]), json.loads(sys.argv[2]), announce=True)))

@@ -36,7 +36,7 @@ _SIGNALS = {
 }
 _WEDNESDAY = {
     "winter": {"start": "2023-01-18", "days": 1},
-    "summer": {"start": "2023-07-19", "days": 1, "buildings.0.initial_c": 23.5},
+    "summer": {"start": "2023-07-19", "days": 1},
 }
 # Without variation the zones are the 16 types however they are grouped, and four owners run faster.
 _SIXTEEN = {"buildings.0.count": 4, "buildings.0.zones": 4, "buildings.0.zone.variation": 0.0}

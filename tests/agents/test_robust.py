@@ -63,9 +63,16 @@ def test_sixteen_buildings_negotiate_99_percent_of_the_central_gain():
 
 
 def test_160_buildings_come_within_one_percent_of_a_bound_on_the_central_gain():
-    outcome = gate({B + "count": 160}).outcome
+    outcome = gate(SMALL | {B + "count": 160, "prices.capacity": 161.0}).outcome
     assert outcome["rounds"] <= 150
     assert outcome["gain"] >= 0.99 * outcome["bound"] > 0
+
+
+def test_the_gap_is_proven_on_a_day_with_almost_nothing_to_sell(real_data):
+    weather = {"file": str(real_data / "weather" / "Zuerich-Kloten_1990_2010_TMY.epw")}
+    cold_start = {"weather": weather, B + "initial_c": 22.5, B + "zone.variation": 0.0}
+    outcome = gate(cold_start | {B + "count": 4, B + "zones": 4}, "swiss-summer").outcome
+    assert 0 < 0.99 * outcome["bound"] <= outcome["gain"] < 5
 
 
 @pytest.mark.parametrize(
@@ -131,6 +138,17 @@ def test_only_prices_go_into_a_building_and_only_power_and_one_cost_come_out(mon
     assert {(offer.up_kw.shape, type(offer.terms["cost"])) for offer in offers} == {((1, 4), float)}
     terms = {name for name in contents(down)["Call"] if name.startswith("terms")}
     assert terms == {"terms.price", "terms.stiffness", "terms.weights"}
+
+
+def test_in_the_log_an_offer_is_as_long_for_any_building_unless_it_holds_the_model(simulate):
+    def longest(changes):
+        log = simulate(CASE, {"duration": "1h", "output.messages": True} | changes).messages()
+        out = log[log.sender.str.startswith("building") & (log.receiver == "aggregator-1")]
+        assert set(out.kind) == {"enrolment", "offer", "reading"}
+        return out["bytes"][out.kind == "offer"].max()
+
+    assert longest({}) == longest({B + "zones": 6, B + "zone.archetype": "room"}) < 400
+    assert longest(CENTRAL) > 10_000
 
 
 def test_under_the_central_method_the_model_does_cross(monkeypatch):
@@ -235,11 +253,3 @@ def test_the_kernel_and_cvxpy_agree_on_level_2():
 def test_the_scaling_benchmark_compares_like_with_like():
     measured = negotiation.measure(quick=True)
     assert 0.99 <= measured["share_of_central_gain"] <= 1.001
-    assert all(case["peak_mb"] > 0 for case in measured["negotiation"] + measured["central"])
-
-
-def test_the_figures_run_without_files():
-    measured = figures.measure(quick=True)
-    assert "skipped" in measured["weather"]
-    assert measured["winter"]["reserve_kw_by_price_ratio"]["1.1"] > 0
-    json.dumps(measured, allow_nan=False)

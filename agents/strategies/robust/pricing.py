@@ -11,6 +11,7 @@ RELAXATION = 1.6
 """How far the aggregator and the buildings step, as a multiple of a plain step of ADMM."""
 
 _FIRST_STIFFNESS = 0.5  # of the dearest block's value
+_MOST_STIFFNESS = 3.0  # likewise; stiffer shares settle, but leave prices too rough to prove it
 _TUNE_EVERY = 4
 _PREMIUM = 20.0  # on the value of a block, until it reaches the smallest bid
 
@@ -72,4 +73,6 @@ class Prices:
         if by_price > 0 and by_share > 0:
             ratio = np.sqrt(by_price / by_share) / self._stiffness
             self._stiffness *= float(np.clip(np.sqrt(ratio), 0.5, 2))
+        if self._kept is None:
+            self._stiffness = min(self._stiffness, _MOST_STIFFNESS * float(self._sale.value.max()))
         self._tuned = self._price, self._anchor_kw
