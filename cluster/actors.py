@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import ray
+import ray.exceptions
 from threadpoolctl import threadpool_limits
 
 from ..protocols.errors import InputError, RunError
@@ -101,7 +102,8 @@ class RayRuntime(Runtime):
     def __init__(self, private: bool = False) -> None:
         self._private, self._opening = private, 0
         # Roles take turns, and an actor that cannot get its CPU would wait for ever: reserve none.
-        remote = ray.remote(num_cpus=0, enable_task_events=False)
+        options: dict[str, Any] = {"num_cpus": 0, "enable_task_events": False}
+        remote = ray.remote(**options)
         self._classes = {role: remote(actor) for role, actor in _ACTORS.items()}
         self._nodes: list[Node] = []
         self._berths: list[Berth] = []

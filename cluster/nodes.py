@@ -7,6 +7,7 @@ from typing import Any
 
 import psutil
 import ray
+import ray.exceptions
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from ..protocols.errors import InputError, RunError

@@ -57,6 +57,7 @@ def work_through(
 
 def _on_ray(reference: str, jobs: Iterator[Job], workers: int | None) -> Iterator[Done]:
     import ray
+    import ray.exceptions
 
     cores = int(ray.cluster_resources().get("CPU", 0))
     if not cores:
@@ -73,6 +74,7 @@ def _on_ray(reference: str, jobs: Iterator[Job], workers: int | None) -> Iterato
                 return
             (ended,), _ = ray.wait(list(running))
             name = running.pop(ended)
+            outcome: dict[str, Any]
             try:
                 outcome = ray.get(ended)
             except ray.exceptions.RayError as error:

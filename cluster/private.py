@@ -42,7 +42,10 @@ def kept_local() -> Iterator[None]:
         from ray._private import node, ray_constants
 
         # Ray reads these when it is imported, which the caller may have done already.
-        constants = {"ENABLE_RAY_CLUSTER": False, "RAY_ENABLE_UV_RUN_RUNTIME_ENV": False}
+        constants: dict[str, Any] = {
+            "ENABLE_RAY_CLUSTER": False,
+            "RAY_ENABLE_UV_RUN_RUNTIME_ENV": False,
+        }
         if not hasattr(node.Node, "start_api_server") or constants.keys() - vars(ray_constants):
             raise RunError(
                 f"Ray {ray.__version__} cannot be kept on this machine; "

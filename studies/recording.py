@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -51,7 +52,7 @@ def write_part(folder: Path, first: int, tables: dict[str, pa.Table]) -> dict[st
     for name, table in tables.items():
         parts = folder / f"{name}.parquet"
         parts.mkdir(exist_ok=True)
-        text = [field.name for field in table.schema if field.type == _TEXT]
+        text: Any = [field.name for field in table.schema if field.type == _TEXT]
         sink = pa.BufferOutputStream()
         pq.write_table(table.replace_schema_metadata(_STAMP), sink, use_dictionary=text)
         data = sink.getvalue()

@@ -25,7 +25,7 @@ from ..simulating import Progress, zones_per_agent
 from ._published_contract import timed_scenario
 
 ZONES_PER_BUILDING = 50
-_SAMPLE_S = 0.5
+_SAMPLE_S = 2.0  # a sample takes CPU time from the workers
 
 
 class MemoryWatch:
