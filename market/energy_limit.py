@@ -32,10 +32,14 @@ class EnergyLimit(Settings):
         return self.share * slots_in(self.period)
 
 
-@lru_cache(maxsize=8)
 def period_edges(limit: EnergyLimit, grid: TimeGrid) -> Ints:
     """The slots at which the limit's periods start, and the end of the run."""
-    return grid.edges(slots_in(limit.period))
+    return _edges(grid, limit.period)
+
+
+@lru_cache(maxsize=8)
+def _edges(grid: TimeGrid, period: str) -> Ints:
+    return grid.edges(slots_in(period))
 
 
 def enforce(limit: EnergyLimit, signal: Floats, step_s: int, grid: TimeGrid) -> Floats:

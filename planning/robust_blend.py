@@ -28,7 +28,7 @@ class SaleProgram:
         self.given_up_kw: Floats = np.zeros(sale.value.shape)  # under the smallest bid
         self.supply_rows, self.blocks = fixed_kw.size, sale.value.size
         self.add_rows(-fixed_kw.ravel() / unit_kw, np.full(fixed_kw.size, np.inf))
-        block = sale.by_slot(np.arange(self.blocks).reshape(sale.value.shape)).ravel()
+        block = sale.by_slot(np.arange(self.blocks, dtype=float).reshape(sale.value.shape)).ravel()
         self.add_columns(
             -(sale.value * sale.lengths).ravel(),
             np.zeros(self.blocks),

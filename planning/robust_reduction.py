@@ -40,7 +40,7 @@ def _balanced_poles(decay: Floats, residues: Floats) -> Floats:
     observability = 1 / (1 - np.outer(decay, decay))
     controllability = residues @ residues.T * observability
     weights, directions = np.linalg.eig(controllability @ observability)
-    right = directions[:, np.argsort(-weights.real)[:STATES]].real
+    right = np.real(directions[:, np.argsort(-np.real(weights))[:STATES]])
     left = right.T @ observability
     dynamics = np.linalg.lstsq(left @ right, left * decay @ right)[0]
     return np.sort(np.linalg.eigvals(dynamics).real).clip(0, decay.max())

@@ -99,8 +99,8 @@ class PriceNegotiation(Negotiation):
         """
         from ....planning.robust_blend import Blend
 
-        settings = self._settings
-        rating_kw = np.bincount(list(self._group_of.values()), list(self.rating_kw.values()))
+        settings, groups = self._settings, list(self._group_of.values())
+        rating_kw = np.bincount(groups, list(self.rating_kw.values())).astype(float)
         blend, prices = Blend(sale, rating_kw), Prices(sale, rating_kw)
         bound, gain, sold_kw = np.inf, 0.0, np.zeros(sale.value.shape)
         raising_from = max(

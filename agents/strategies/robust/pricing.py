@@ -44,7 +44,8 @@ class Prices:
         sold_kw = sale.balance(level, slope, sale.value)
         if self._kept is not None:
             eager_kw = sale.balance(level, slope, _PREMIUM * sale.value)
-            sold_kw = self._kept * np.maximum(sold_kw, np.minimum(eager_kw, 1.02 * sale.least_kw))
+            raised_kw = np.maximum(sold_kw, np.minimum(eager_kw, 1.02 * sale.least_kw))
+            sold_kw = np.where(self._kept, raised_kw, 0)
         self._clearing = np.maximum(level + slope * sale.by_slot(sold_kw), 0)
         return {"price": 2 * self._clearing - self._price, "stiffness": self._stiffness}
 

@@ -126,7 +126,7 @@ class Robust(Replanning):
             most_kw=np.clip(most_kw, room.least_kw, room.most_kw),
         )
         free = ~self._awarded(slot, steps) & (outlook.energy_price > 0)
-        opposite_kw = free * np.minimum(outlook.rating_kw(~room.heating), spare_kw)
+        opposite_kw = np.where(free, np.minimum(outlook.rating_kw(~room.heating), spare_kw), 0)
         return room, daylight, comfort_program(room, daylight, opposite_kw)
 
     @cached_property
@@ -169,7 +169,7 @@ class Robust(Replanning):
         prices = np.resize(building.zone_reservation_price, building.zones)
         allowed = worthwhile(call, prices) & (np.stack([call.up_kw, call.down_kw]) > 0)[:, None]
         if call.symmetric:
-            allowed = allowed.all(axis=0, keepdims=True)
+            allowed = allowed[:1] & allowed[1:]
         periods = None
         if self._limit is not None:
             edges = self._periods(self._limit, call.start, call.slots)
@@ -201,7 +201,7 @@ class Robust(Replanning):
         if steps < SLOTS_PER_DAY:
             return steps
         ahead = slice(slot, slot + _WEEKEND)
-        occupied = self.observer.zones.occupied(self.observer.site, ahead).any(axis=0)
+        occupied = self.observer.zones.occupied(self.observer.site, ahead).max(axis=0)
         leaves = np.flatnonzero(occupied & ~np.append(occupied[1:], False))
         return steps if occupied.all() or not len(leaves) else max(steps, int(leaves[0]) + 1)
 
