@@ -1,5 +1,6 @@
 """The parts of a run's page about the auctions, and the negotiation that leads to the bids."""
 
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -146,13 +147,15 @@ def negotiation(run: Run) -> Section:
         for index, terms in enumerate(means):
             names = ["", ""] if index else [start, who]
             listed.append([*names, str(index + 1), *map(number, terms)])
-    charts = []
+    charts = _convergence(run)
     if len(listed) > len(by_round):
         caption = "The reward moves until the wanted reserve is offered or it no longer pays."
+        if charts:
+            caption = "Answers to trial prices, which swing. The bid is a blend of them."
         charts.append(Chart("Round by round", by_round, caption, half=bool(by_block)))
     if by_block:
         caption = "Later rounds are darker. The down reward is dotted."
-        charts.append(Chart("Block by block", by_block, caption, half=bool(charts)))
+        charts.append(Chart("Block by block", by_block, caption, half=len(listed) > len(by_round)))
     caption = (
         "Means over the window. Where no reserve is named as wanted, "
         "the TSO takes all that is offered."
@@ -169,6 +172,25 @@ def negotiation(run: Run) -> Section:
     columns = ["Window", "Aggregator", "Round", *terms]
     table = Table("Rounds", columns, listed[:_LISTED_ROUNDS], caption, words=2)
     return Section("Negotiation", [*charts, table])
+
+
+def _convergence(run: Run) -> list[Chart]:
+    """Of the first negotiations by prices, in the first batch of their table."""
+    frame: Any = next(run.frames("convergence", "aggregator", "round", "gain", "bound"), None)
+    if frame is None:
+        return []
+    views = {}
+    for (slot, aggregator), own in islice(frame.groupby(["slot", "aggregator"]), _MOST_TALKS):
+        x = own["round"].tolist()
+        traces = [
+            plots.line(x, own["gain"], "Best safe bid so far", BLUE) | {"mode": "lines+markers"},
+            plots.line(x, own["bound"], "Bound on the best", ORANGE, dash="dash"),
+        ]
+        y = plots.axis("Gain from reserve (currency)", rangemode="tozero")
+        views[f"{run.clock.text(slot)}, {aggregator}"] = plots.figure(
+            traces, plots.axis("Round"), y
+        )
+    return [Chart("Convergence", views, "The talks end when the bid is close to the bound.")]
 
 
 def _by_round(means: dict[str, Floats]) -> Figure:

@@ -159,6 +159,7 @@ def test_the_page_shows_what_the_tables_hold_whatever_the_size_of_a_batch(run, m
         ({"buildings.0.strategy": "none"}, "No reserve was awarded", "Slot schedule"),
         ({"buildings": [BATTERY]}, "Charge (kWh)", "Temperatures against comfort"),
         ({"buildings": [{"zones": 1}]}, "Temperatures against comfort", "Charge (kWh)"),
+        ({"buildings.0.strategy": "robust"}, "Best safe bid so far", "The reward moves"),
         ({"output.detail": "buildings"}, "hottest building", "Comfort band"),
         ({"output.detail": "pool"}, "Who earned what", "Power and reserve band"),
         (
