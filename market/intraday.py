@@ -21,8 +21,10 @@ class Schedule(Stateful):
         self._day_ahead_kw, self._traded_kw = Calendar(1, blank=np.nan), Calendar(1)
 
     def declare(self, start: int, baseline_kw: Floats) -> None:
-        """NaN leaves a slot free."""
-        self._day_ahead_kw.write(start, baseline_kw[None])
+        """NaN leaves a slot free. Any other slot that is declared already stays as it is."""
+        before_kw = self._day_ahead_kw.read(start, len(baseline_kw))
+        new_kw = baseline_kw - self._traded_kw.read(start, len(baseline_kw))
+        self._day_ahead_kw.write(start, np.where(np.isnan(before_kw + new_kw), new_kw, before_kw))
 
     def trade(self, now: int, slot: int, power_kw: float) -> None:
         if self.lead is None or slot < now + self.lead:

@@ -21,6 +21,7 @@ def bench(
     as_json: AsJson = False,
     quick: Annotated[bool, typer.Option("--quick", help="Tiny sizes, only to try it.")] = False,
     out: Annotated[Path | None, typer.Option(help="scale: a folder for JSON and a plot.")] = None,
+    part: Annotated[str | None, typer.Option(help="scale: only day, contract or month.")] = None,
     address: Address = None,
 ) -> None:
     """Measure speed and memory on this machine."""
@@ -29,7 +30,8 @@ def bench(
     if name not in NAMES:
         raise InputError(f"{name}: no such benchmark; {suggestion(name, NAMES)}")
     measure = import_module(f"{benchmarks.__name__}.{name}").measure
-    given = {key: value for key, value in {"out": out, "address": address}.items() if value}
+    options = {"out": out, "part": part, "address": address}
+    given = {key: value for key, value in options.items() if value}
     for key in given.keys() - inspect.signature(measure).parameters:
         raise InputError(f"--{key}: does not apply to the {name} benchmark")
     print_figures(measure(quick=quick, **given), as_json)

@@ -77,3 +77,13 @@ def test_a_schedule_refuses_a_trade_inside_the_lead_time():
         schedule.trade(3, 5, 1.0)
     np.testing.assert_array_equal(schedule.baseline_kw(3, 3), [np.nan, -2, 2])
     assert schedule.fee(4).item() == pytest.approx(0.001 * 20)  # 1 kWh at 20 per MWh
+
+
+def test_a_declared_baseline_stays_firm_until_its_slot_is_freed():
+    schedule = Schedule(lead=0, spread=0.0)
+    schedule.declare(0, np.array([2.0, 2.0, np.nan]))
+    schedule.trade(0, 1, 1.0)
+    schedule.declare(0, np.array([7.0, np.nan, 7.0]))
+    np.testing.assert_array_equal(schedule.baseline_kw(0, 3), [2, np.nan, 7])
+    schedule.declare(1, np.array([5.0]))
+    assert (schedule.baseline_kw(1, 1), schedule.day_ahead_kw(1)) == (5, 4)

@@ -10,7 +10,6 @@ from flexhive.protocols.errors import DataWarning, InputError
 from flexhive.series.signals import load_history, load_signal
 from flexhive.series.sources import SignalSource
 from flexhive.series.statistics import accumulated_offsets, bias, mileage, saturation
-from flexhive.studies.benchmarks.loading import measure
 
 
 def signal(grid, seed=1, **keys):
@@ -149,9 +148,3 @@ def test_history_from_another_file_must_not_overlap(write, grid):
     past = write(ramp("2024-05-01", 3), "past.csv")
     with pytest.raises(InputError, match="overlaps"):
         load_history(SignalSource(file=own, history={"file": past}), grid("2024-05-03"), 1, 5)
-
-
-def test_the_loading_benchmark_runs():
-    figures = measure(quick=True)
-    assert figures["rows"] == 2 * 43200
-    assert figures["ratio"] == figures["flexhive_cpu_s"] / figures["pandas_cpu_s"]

@@ -71,18 +71,20 @@ class HybridOwner(OwnerControl):
         return Offer(baseline_kw, reserve_kw[0], reserve_kw[1])
 
     def accept(self, offer: Offer, award: Award) -> Award:
-        """Declare the baseline that suits what was awarded."""
+        """Declare the baseline that suits what was awarded. A revised award leaves it firm."""
         reserve_kw = np.stack([award.up_kw, award.down_kw]).sum(axis=1)
-        if reserve_kw.any():
-            self._reserve_kw.write(award.start, reserve_kw)
-            now = self.situation(award.start + reserve_kw.shape[1])
+        self._reserve_kw.write(award.start, reserve_kw)
+        held = reserve_kw.any(axis=0)
+        baseline_kw = self._schedule.baseline_kw(award.start, len(held))
+        if np.isnan(baseline_kw[held]).any():
+            now = self.situation(award.start + len(held))
             solve = partial(self._solve, "baseline")
             proposal = fit_baseline(now, self.scenarios(now), award.start, solve)
-            held = reserve_kw.any(axis=0)
-            self._schedule.declare(award.start, np.where(held, proposal.baseline_kw, np.nan))
+            baseline_kw = proposal.baseline_kw
             if proposal.excess > NOTABLE * now.size_kw:
                 detail = f"a scenario passes a planning limit by {proposal.excess:.3g} kW or kWh"
                 self._note(award.start, "baseline_at_risk", detail)
+        self._schedule.declare(award.start, np.where(held, baseline_kw, np.nan))
         return award
 
     def plan(self, slot: int) -> Orders:
@@ -95,7 +97,8 @@ class HybridOwner(OwnerControl):
             self._schedule.trade(slot, slot + lead, plan.shift_kw[lead] * worthwhile)
         committed = bool(now.reserve_kw[:, 0].any())
         baseline_kw = (self._schedule.baseline_kw(slot, 1) if committed else plan.shift_kw)[0]
-        self._record(slot, self._schedule.day_ahead_kw(slot) if committed else baseline_kw)
+        untraded_kw = baseline_kw - self._schedule.traded_kw(slot)
+        self._record(slot, self._schedule.day_ahead_kw(slot) if committed else untraded_kw)
         if now.zones is None:
             return Orders({}, {"baseline_kw": float(baseline_kw)}, committed)
         if self.building.battery is None:
