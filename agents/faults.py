@@ -60,27 +60,27 @@ class Outage(Settings):
 class OptOut(Outage):
     """A spell in which some zones of a building give no reserve, whatever they were awarded."""
 
-    zones: list[NonNegativeInt] = Field([0], min_length=1)
+    zones: list[NonNegativeInt] = Field(default=[0], min_length=1)
     """Their numbers, counted from 0."""
 
 
 class Faults(Settings):
     """Seeded failures. Meter readings and payments are never lost."""
 
-    loss: float = Field(0.0, ge=0, le=1)
+    loss: float = Field(default=0.0, ge=0, le=1)
     """The chance that a message is lost."""
-    delay: float = Field(0.0, ge=0, le=1)
+    delay: float = Field(default=0.0, ge=0, le=1)
     """The chance that a message is late. A late award counts from its arrival on; any other
     message has missed its deadline."""
     max_delay: Duration = "30min"
     """A late message takes from 15 minutes up to this long, each length as likely."""
-    messages: list[_Kind] = Field(list(get_args(_Kind)))
+    messages: list[_Kind] = Field(default=list(get_args(_Kind)))
     """The kinds of message that can be lost or late. `signal` is 15 minutes of the signal."""
-    links: list[_Link] = Field(list(get_args(_Link)))
+    links: list[_Link] = Field(default=list(get_args(_Link)))
     """The links on which that can happen, in either direction."""
-    offline: list[Outage] = Field([])
+    offline: list[Outage] = Field(default=[])
     """Buildings that go offline."""
-    opt_out: list[OptOut] = Field([])
+    opt_out: list[OptOut] = Field(default=[])
     """Zones that opt out."""
 
     _lasts = field_validator("max_delay")(_positive)

@@ -34,11 +34,11 @@ _OneOrEach = NonNegativeFloat | Annotated[list[NonNegativeFloat], Field(min_leng
 class AggregatorSettings(Terms):
     """The aggregators, which pool buildings and bid to the TSO."""
 
-    count: int = Field(1, ge=1, le=1000)
+    count: int = Field(default=1, ge=1, le=1000)
     """How many compete. Buildings are dealt to them in turn."""
-    rounds: int = Field(6, ge=1, le=100)
+    rounds: int = Field(default=6, ge=1, le=100)
     """The most rounds in which rewards are raised or lowered to meet `product.wanted_kw`."""
-    target_share: float | None = Field(None, gt=0, le=1)
+    target_share: float | None = Field(default=None, gt=0, le=1)
     """The share of `product.wanted_kw` that each tries to gather. By default 2 / `count`, up to 1,
     so that rivals together may bid for twice the demand."""
     bidding: str = "fixed"
@@ -46,7 +46,7 @@ class AggregatorSettings(Terms):
     markup: _OneOrEach | None = None
     """What a bid asks above the promised rewards, as a share of them. A list has one value per
     aggregator. By default it is what `margin` implies, `margin / (1 − margin)`."""
-    markup_step: float = Field(0.05, gt=0, le=10)
+    markup_step: float = Field(default=0.05, gt=0, le=10)
     """How far an adaptive markup moves after each auction."""
     split: SplitSettings = SplitSettings()
     options: dict[str, Any] = Field(default_factory=dict)
@@ -61,23 +61,23 @@ class AggregatorSettings(Terms):
 class Building(Terms):
     """A kind of building, with its owner's terms."""
 
-    name: str = Field("building", min_length=1, max_length=100)
+    name: str = Field(default="building", min_length=1, max_length=100)
     """Its name in the results. Copies are `name-1`, `name-2` and so on."""
-    count: int = Field(1, ge=1, le=MAX_BUILDINGS)
+    count: int = Field(default=1, ge=1, le=MAX_BUILDINGS)
     """The number of copies, each varied from the seed."""
-    zones: int = Field(10, ge=0, le=100_000)
+    zones: int = Field(default=10, ge=0, le=100_000)
     """The number of zones in each copy. With none, the building is only its battery."""
     strategy: str = "slots"
     """A built-in strategy, or your own as `file.py:Class` or `package.module:Class`."""
     plant: str | None = None
     """A built-in plant, or your own. By default, the one that the strategy is made for."""
-    aggregator: int | None = Field(None, ge=1)
+    aggregator: int | None = Field(default=None, ge=1)
     """The number of the aggregator that all copies join."""
     initial_c: Temperature | None = None
     """The temperature of air and structure at the start; by default, the middle of the band."""
-    power_limit_kw: float | None = Field(None, gt=0)
+    power_limit_kw: float | None = Field(default=None, gt=0)
     """The most that zones and battery may draw together, with all down reserve called."""
-    reservation_price: float = Field(0.0, ge=0)
+    reservation_price: float = Field(default=0.0, ge=0)
     """The owner declines a reward below this, per MW and hour."""
     zone_reservation_price: _OneOrEach = 0.0
     """A zone that makes its own offers declines a reward below this. A list has one value per
@@ -125,7 +125,7 @@ class Building(Terms):
 class Market(Settings):
     """The part of a scenario that agents read."""
 
-    seed: int = Field(1, ge=0, le=10**18)
+    seed: int = Field(default=1, ge=0, le=10**18)
     """Decides the population, generated series and all noise."""
     solver: Literal["batched", "ecos"] = "batched"
     """The batched kernel, or cvxpy with ECOS as the slow reference."""
@@ -134,4 +134,4 @@ class Market(Settings):
     auction: Auction = Auction()
     aggregator: AggregatorSettings = AggregatorSettings()
     faults: Faults = Faults()
-    buildings: list[Building] = Field([Building()], min_length=1)
+    buildings: list[Building] = Field(default=[Building()], min_length=1)

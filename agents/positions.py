@@ -43,7 +43,8 @@ class Position:
     def award_to(self, row: int, owner: str) -> Award:
         assert self.shares_kw is not None
         up_kw, down_kw = self.shares_kw[:, [row]]
-        return Award(self.start, up_kw, down_kw, *self.pool.reward[:, row], self.pool.rounds[owner])
+        up_price, down_price = self.pool.reward[:, row]
+        return Award(self.start, up_kw, down_kw, up_price, down_price, self.pool.rounds[owner])
 
     def cover(self, now: int, lead: int, held_kw: list[Floats]) -> tuple[Floats, list[int]]:
         """Move what some owners lack to the unawarded part of the others' offers.
@@ -58,7 +59,7 @@ class Position:
         owed_kw = self.shares_kw[..., ahead]
         has_kw = np.stack([padded(kw[:, first - now :], self.end - first) for kw in held_kw], 1)
         lacking_kw = (owed_kw - has_kw) * exceeds(owed_kw, has_kw)
-        sound = ~lacking_kw.any(axis=(0, 2))
+        sound = np.asarray(~lacking_kw.any(axis=(0, 2)))
         offered_kw = self.pool.offered_kw[..., ahead]
         spare_kw = (offered_kw - owed_kw) * exceeds(offered_kw, owed_kw) * sound[:, None]
         lacking_sum, spare_sum = (kw.sum(axis=1, keepdims=True) for kw in (lacking_kw, spare_kw))

@@ -37,7 +37,7 @@ class ZoneAgent(Agent):
     def start(self, slot: int) -> None:
         room_c = self._plant.temperature_c
         low_c, high_c = self._comfort_c(slot)
-        for row in np.flatnonzero((room_c < low_c - 1e-9) | (room_c > high_c + 1e-9)):
+        for row in np.flatnonzero((room_c < low_c - 1e-9) | (room_c > high_c + 1e-9)).tolist():
             detail = f"starts at {room_c[row]:.1f} °C, outside {low_c[row]:g}–{high_c[row]:g} °C"
             self.journal.event(slot, self.lane_name(row), "starts_outside_band", detail)
         rating_kw = self._strategy.observer.zones.rating_kw

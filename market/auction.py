@@ -15,7 +15,7 @@ from .auction_lots import ROUNDING, Lot, choose_winners, fill
 class SupplyStep(Settings):
     """One step of the conventional supply curve. It asks `price + price_factor × posted price`."""
 
-    power_kw: float = Field(0.0, ge=0)
+    power_kw: float = Field(default=0.0, ge=0)
     """The power that this step adds, in each block and direction."""
     price: float = 0.0
     """The fixed part of its price, per MW and hour."""
@@ -30,7 +30,7 @@ class Auction(Settings):
     """Winners get the posted capacity price, their own price, or the highest accepted price."""
     divisible: bool = True
     """Whether the TSO may take part of a bid."""
-    step_kw: float = Field(0.0, ge=0)
+    step_kw: float = Field(default=0.0, ge=0)
     """Awards are multiples of this power; 0 allows any."""
     supply: tuple[SupplyStep, ...] = ()
     """The conventional supply that competes with the aggregators."""

@@ -16,7 +16,7 @@ class EnergyLimit(Settings):
 
     period: Duration = "2h"
     """The period of the local clock for which the limit holds, from `"15min"` to `"7d"`."""
-    share: float = Field(0.5, gt=0, le=1)
+    share: float = Field(default=0.5, gt=0, le=1)
     """The most energy called in each direction, as a share of the award held for a period."""
 
     @field_validator("period")

@@ -66,7 +66,7 @@ class Copula(DailyMean):
         self._fits: list[tuple[Floats, float]] = [(np.empty(0), 1.0)]  # weights and what is left
         for order in lags[1:] if covariance[0] > 0 else ():
             correlation = covariance[: order + 1] / covariance[0]
-            weights = solve_toeplitz(correlation[:-1], correlation[1:])
+            weights = np.asarray(solve_toeplitz(correlation[:-1], correlation[1:]), dtype=float)
             self._fits.append((weights, 1 - float(np.sum(weights * correlation[1:]))))
         criterion = [count * np.log(left) + 2 * len(weights) for weights, left in self._fits]
         del self._fits[int(np.argmin(criterion)) + 1 :]

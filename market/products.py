@@ -32,7 +32,7 @@ class Product(Settings):
     """How long a bid's capacity is constant, from `"15min"` to `"7d"`."""
     symmetric: bool = True
     """Whether up and down are one band, paid once, or two products."""
-    min_bid_kw: float = Field(0.0, ge=0)
+    min_bid_kw: float = Field(default=0.0, ge=0)
     """The smallest bid and award of an aggregator in a block."""
     window: Duration | None = None
     """How much time one call covers: 6 h where blocks divide that, or else one block."""
@@ -45,7 +45,7 @@ class Product(Settings):
     Without it the TSO takes all that is offered."""
     wanted_down_kw: Profile | None = None
     """The same for down reserve, where it differs. Only with `symmetric = false`."""
-    price_cap: float | None = Field(None, ge=0)
+    price_cap: float | None = Field(default=None, ge=0)
     """The most that the TSO pays, per MW and hour."""
     energy_limit: EnergyLimit | None = None
     """A guarantee on the energy that the signal calls, which `robust` can bid against."""

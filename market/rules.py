@@ -67,51 +67,51 @@ class Rule(Settings):
     """The rule to start from. The defaults shown for the other keys are those of `pjm`."""
     scoring: Literal["correlation", "precision", "channel"] = "correlation"
     """The mean of accuracy, delay and precision; precision alone; or time inside the channel."""
-    scorer: str | None = Field(None, pattern=".:.")
+    scorer: str | None = Field(default=None, pattern=".:.")
     """Your own scoring function in place of `scoring`, as `file.py:name` or `module:name`."""
     period: Duration = "1h"
     """The time that one score covers."""
-    grace_s: int = Field(0, ge=0, lt=SLOT_S)
+    grace_s: int = Field(default=0, ge=0, lt=SLOT_S)
     """Seconds at the start of an assignment that are neither scored nor penalised."""
 
-    sample_s: int = Field(10, ge=1, le=60)
+    sample_s: int = Field(default=10, ge=1, le=60)
     """Correlation and precision compare mean powers over this many seconds."""
-    window_s: int = Field(300, ge=2, le=SLOT_S)
+    window_s: int = Field(default=300, ge=2, le=SLOT_S)
     """The length of a correlation window."""
-    max_delay_s: int = Field(300, ge=1, le=SLOT_S)
+    max_delay_s: int = Field(default=300, ge=1, le=SLOT_S)
     """The longest delay at which the response is correlated with the request."""
-    latency_s: int = Field(10, ge=0, le=SLOT_S)
+    latency_s: int = Field(default=10, ge=0, le=SLOT_S)
     """The delay that costs nothing in delay or precision."""
-    flat_below: float = Field(1e-6, ge=1e-8, le=1)
+    flat_below: float = Field(default=1e-6, ge=1e-8, le=1)
     """A request is flat where its standard deviation is under this share of the award."""
-    assigned_weight: float = Field(0.0, ge=0, le=1)
+    assigned_weight: float = Field(default=0.0, ge=0, le=1)
     """The weight of the award, against the mean request, in what precision divides the error by."""
 
-    tolerance: float = Field(0.0, ge=0)
+    tolerance: float = Field(default=0.0, ge=0)
     """How far the channel reaches to each side, as a share of the award."""
-    reaction_s: int = Field(0, ge=0, le=SLOT_S // 2)
+    reaction_s: int = Field(default=0, ge=0, le=SLOT_S // 2)
     """Seconds after a change of request by which the response must start to move."""
-    full_activation_s: int = Field(0, ge=0, le=SLOT_S)
+    full_activation_s: int = Field(default=0, ge=0, le=SLOT_S)
     """Seconds after a change of request by which the response must have arrived."""
 
-    qualifying_score: float = Field(0.75, ge=0, le=1)
+    qualifying_score: float = Field(default=0.75, ge=0, le=1)
     """The score that passes a qualification test."""
-    qualifying_tests: int = Field(3, ge=1)
+    qualifying_tests: int = Field(default=3, ge=1)
     """How many tests in a row a resource must pass."""
-    forfeit_below: float = Field(0.25, ge=0, le=1)
+    forfeit_below: float = Field(default=0.25, ge=0, le=1)
     """A period with a lower score earns no capacity or mileage pay."""
     pay_by_score: bool = True
     """Whether capacity and mileage pay are multiplied by the score."""
 
-    performance_price: float = Field(0.0, ge=0)
+    performance_price: float = Field(default=0.0, ge=0)
     """Mileage pay per MW and hour at a mileage ratio of 1."""
-    mileage_ratio: float = Field(1.0, ge=0)
+    mileage_ratio: float = Field(default=1.0, ge=0)
     """The factor on `performance_price`, unless `reference_mileage` is set."""
-    reference_mileage: float = Field(0.0, ge=0)
+    reference_mileage: float = Field(default=0.0, ge=0)
     """If above 0, the mileage ratio is the signal's mileage per hour over this one."""
-    penalty_price: float = Field(0.0, ge=0)
+    penalty_price: float = Field(default=0.0, ge=0)
     """The penalty per MWh of tracking error outside the channel."""
-    penalty_factor: float = Field(0.0, ge=0)
+    penalty_factor: float = Field(default=0.0, ge=0)
     """Adds this multiple of the absolute energy price to `penalty_price`."""
     up_activation_price: float = 0.0
     """Pay per MWh of up energy that was called and delivered, beside the energy that it saves."""

@@ -17,11 +17,11 @@ OUTSIDE = TSO, CONVENTIONAL, SUPPLIER, UPKEEP = "tso", "conventional", "supplier
 class Terms(Settings):
     """What an aggregator or an owner keeps, and what it passes on."""
 
-    margin: float = Field(0.1, ge=0, lt=1)
+    margin: float = Field(default=0.1, ge=0, lt=1)
     """The share of the reward, and of mileage pay, that it keeps."""
-    revenue_share: float = Field(0.0, ge=0, le=1)
+    revenue_share: float = Field(default=0.0, ge=0, le=1)
     """The share that it passes on of the capacity pay that is left after the promised rewards."""
-    penalty_share: float = Field(1.0, ge=0, le=1)
+    penalty_share: float = Field(default=1.0, ge=0, le=1)
     """The share of penalties that it passes on to those who caused them."""
 
 

@@ -70,7 +70,7 @@ class ZoneSettings(ZoneValues):
     """A file from `flexhive fit`, whose thermal model replaces the archetype's."""
     meter: str | None = None
     """A meter's model from `flexhive fit`, whose weekly rhythm the internal gains follow."""
-    variation: float = Field(0.15, ge=0, le=0.5)
+    variation: float = Field(default=0.15, ge=0, le=0.5)
     """How much zones differ: the log-normal spread of each physical parameter."""
     each: Annotated[list[ZoneValues], Field(min_length=1)] | None = None
     """A table per zone, with the values in which it differs. The list repeats if it is shorter."""

@@ -14,19 +14,19 @@ from ..protocols.state import Stateful
 class BatterySettings(Settings):
     """A building's battery."""
 
-    energy_kwh: float = Field(5.0, gt=0, le=1e7)
+    energy_kwh: float = Field(default=5.0, gt=0, le=1e7)
     """What it holds when full."""
-    power_kw: float = Field(5.0, gt=0, le=1e7)
+    power_kw: float = Field(default=5.0, gt=0, le=1e7)
     """The most that it draws or gives, at the grid side."""
-    efficiency: float = Field(0.95, ge=0.5, le=1)
+    efficiency: float = Field(default=0.95, ge=0.5, le=1)
     """Of charging, and again of discharging."""
-    min_share: float = Field(0.0, ge=0, lt=1)
+    min_share: float = Field(default=0.0, ge=0, lt=1)
     """The share of `energy_kwh` below which it does not discharge."""
-    max_share: float = Field(1.0, gt=0, le=1)
+    max_share: float = Field(default=1.0, gt=0, le=1)
     """The share of `energy_kwh` above which it does not charge."""
-    initial_kwh: float | None = Field(None, ge=0)
+    initial_kwh: float | None = Field(default=None, ge=0)
     """The charge at the start; by default, halfway between the limits."""
-    wear_price: float = Field(0.0, ge=0)
+    wear_price: float = Field(default=0.0, ge=0)
     """The cost of wear, per MWh taken out of the cells."""
 
     @model_validator(mode="after")

@@ -17,9 +17,9 @@ from .zones import Zones
 class ActuatorSettings(Settings):
     """How fast the electric power of the `simple` plant follows its setpoint."""
 
-    lag_s: float = Field(5.0, ge=0, le=3600)
+    lag_s: float = Field(default=5.0, ge=0, le=3600)
     """The time constant of the first-order lag."""
-    ramp_s: float = Field(10.0, ge=0, le=3600)
+    ramp_s: float = Field(default=10.0, ge=0, le=3600)
     """The least time from no power to full power."""
 
 

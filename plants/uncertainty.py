@@ -18,13 +18,13 @@ _ERROR_GROWTH_H = 3.0
 class Uncertainty(Settings):
     """What the controller gets wrong. Each value is a standard deviation."""
 
-    model_error: float = Field(0.0, ge=0, le=0.5)
+    model_error: float = Field(default=0.0, ge=0, le=0.5)
     """Log-normal error in each zone's heat capacities, conductances and COPs."""
-    sensor_noise_k: float = Field(0.0, ge=0, le=5)
+    sensor_noise_k: float = Field(default=0.0, ge=0, le=5)
     """White noise on each temperature reading."""
-    forecast_error_k: float = Field(0.0, ge=0, le=10)
+    forecast_error_k: float = Field(default=0.0, ge=0, le=10)
     """Error in the outdoor temperature's forecast, many hours ahead."""
-    forecast_error_gains: float = Field(0.0, ge=0, le=1)
+    forecast_error_gains: float = Field(default=0.0, ge=0, le=1)
     """Relative error in the forecasts of sun and internal gains, many hours ahead."""
 
 

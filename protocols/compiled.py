@@ -22,7 +22,7 @@ def compiled(function: _Function) -> _Function:
     and then load. numba moves the cache to the user's folder when the install is read-only.
     """
     dispatcher: Any = numba.njit(cache=True, error_model="numpy")(function)
-    if numba.config.DISABLE_JIT:  # pyright: ignore[reportAttributeAccessIssue]
+    if numba.config.DISABLE_JIT:  # pyright: ignore[reportAttributeAccessIssue, reportPrivateImportUsage]
         return function
     # numba watches only a kernel's own file, and would keep old code from the files that it calls.
     dispatcher._cache._cache_file._source_stamp = _digest_of_sources(function.__module__)

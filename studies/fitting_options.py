@@ -16,7 +16,7 @@ class FitOptions(Settings):
     """A column is given by its name or position, or as `"none"` to leave it out."""
 
     kind: Kind | None = None
-    order: int | None = Field(None, ge=1, le=6)
+    order: int | None = Field(default=None, ge=1, le=6)
     indoor: str | None = None
     outdoor: str | None = None
     heat: str | None = None
@@ -27,9 +27,9 @@ class FitOptions(Settings):
     units: dict[str, str] = Field(default_factory=dict)
     outdoor_file: str | None = None
     hold_out: Annotated[float, Field(ge=0.05, le=0.9)] | Literal["weeks"] | None = None
-    cop: float | None = Field(None, ge=0.01, le=20)
-    area_m2: float | None = Field(None, ge=1, le=1e6)
-    seed: int = Field(1, ge=0)
+    cop: float | None = Field(default=None, ge=0.01, le=20)
+    area_m2: float | None = Field(default=None, ge=1, le=1e6)
+    seed: int = Field(default=1, ge=0)
     read: ReadOptions = ReadOptions()
     outdoor_read: ReadOptions = ReadOptions()
 

@@ -64,7 +64,7 @@ def bridged(series: Series, role: str) -> Floats:
             series,
             f"drew straight lines across {short.sum():,} gap(s) of up to "
             f"{spelled(_LONGEST_FILLED_S)} in `{role}`, first at "
-            f"{series.shown(series.times_s[filled[0]])}",
+            f"{series.shown(series.times_s.item(filled[0]))}",
         )
     return values
 

@@ -46,7 +46,7 @@ def fit_zone(series: Series, options: FitOptions) -> Fitted:
     model = _stored(series, rows, record, chosen, options)
     _warn_of(series, record, chosen)
 
-    def spread(values: Floats, otherwise: float) -> np.ndarray:
+    def spread(values: np.ndarray, otherwise: float) -> np.ndarray:
         column = np.full(len(series), otherwise, dtype=values.dtype)
         column[rows] = values
         return column
@@ -80,7 +80,8 @@ def _record(series: Series, hold_out: float | str) -> tuple[Ints, Record, str]:
     """The rows in stretches without a gap in any driver, which each begin with a reading."""
     values = series.values
     read = ~np.isnan(values["indoor"])
-    driven = ~np.isnan([values[role] for role in values if role != "indoor"]).any(axis=0)
+    drivers = [values[role] for role in values if role != "indoor"]
+    driven = np.asarray(~np.isnan(drivers).any(axis=0))
     usable = np.zeros(len(series), dtype=bool)
     for first, end in zip(*runs(driven), strict=True):
         if (readings := first + np.flatnonzero(read[first:end])).size >= _LEAST_STRETCH:
@@ -107,10 +108,11 @@ def _record(series: Series, hold_out: float | str) -> tuple[Ints, Record, str]:
     )
     check_enough(series, record.fitted, record.tested, _LEAST_FITTED)
     if len(firsts) > 1:
+        begins, resumes = map(series.shown, series.times_s[[ends[0], firsts[1]]].tolist())
         warn(
             series,
-            f"{len(firsts) - 1:,} long gap(s), first from {series.shown(series.times_s[ends[0]])} "
-            f"to {series.shown(series.times_s[firsts[1]])}; the model starts anew after each",
+            f"{len(firsts) - 1:,} long gap(s), first from {begins} "
+            f"to {resumes}; the model starts anew after each",
         )
     return rows, record, description
 

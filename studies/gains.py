@@ -84,7 +84,8 @@ def outcome_of(folder: Path, inputs: Inputs) -> Outcome:
     tables = RunTables(folder)
     summary = tables.summary
     flows = tables.totals("ledger", ["payer", "payee", "kind"], "amount")
-    received, paid = (flows.groupby(side)["amount"].sum() for side in ("payee", "payer"))
+    received: Any = flows.groupby("payee")["amount"].sum()
+    paid: Any = flows.groupby("payer")["amount"].sum()
     stored = tables.totals("stores", ["account"], "stored_kwh").set_index("account")
     accounts = sorted({*received.index, *paid.index, *stored.index} - set(OUTSIDE))
 

@@ -222,26 +222,36 @@ def _change(keys: dict[str, Any], stated: dict[str, Any], key: str, value: Any, 
                 _change(keys, stated, each, copy.deepcopy(value), name)
             return
     table: Any = keys
+    place: Any = last
     before: Any = stated
     for depth, part in enumerate(parts):
-        place: str | int = part
-        if isinstance(table, list):
-            if not part.isdecimal() or len(part) > 9 or int(part) >= len(table):
-                where = ".".join(parts[:depth])
-                raise InputError(f"{name}: {key}: {where} has entries 0 to {len(table) - 1}")
-            place = int(part)
+        place = _place(table, part, f"{name}: {key}: {'.'.join(parts[:depth])}")
         if depth == len(parents):
             break
-        if not isinstance(
-            table[place] if isinstance(table, list) else table.get(place), dict | list
-        ):
-            table[place] = {}
-        table, before = table[place], before.get(place) if isinstance(before, dict) else None
-    else:
-        return
+        table, before = (
+            _entered(table, place),
+            before.get(place) if isinstance(before, dict) else None,
+        )
     # A new origin for a series makes the file's keys for the old one meaningless.
     is_series = parts[0] in _SERIES and isinstance(before, dict)
     if is_series and last in _ORIGINS and last not in before:
-        for old in [old for old in before if table.get(old) == before[old]]:
+        for old in [old for old in before if old in table and table[old] == before[old]]:
             del table[old]
     table[place] = value
+
+
+def _place(table: Any, part: str, where: str) -> Any:
+    """A table's key, or a list's index."""
+    if not isinstance(table, list):
+        return part
+    if not part.isdecimal() or len(part) > 9 or int(part) >= len(table):
+        raise InputError(f"{where} has entries 0 to {len(table) - 1}")
+    return int(part)
+
+
+def _entered(table: Any, place: Any) -> Any:
+    """The table or list at a place, which becomes an empty table if it is neither."""
+    found = table[place] if isinstance(table, list) else table.get(place)
+    if not isinstance(found, dict | list):
+        table[place] = {}
+    return table[place]

@@ -20,8 +20,8 @@ MAX_LISTED = 20_000
 _LISTS = ("zone_reservation_price", "slots.count", "slots.contiguous")
 _CHOICES = ("strategy", "plant", "zone.archetype", "zone.variant", "slots.envelope")
 _LEFT_OUT = ("", "-", "–", "n/a", "na", "nan", "none", "null")
-_TRUTHS = dict.fromkeys(("true", "yes", "y", "1", "wahr", "ja", "vrai", "oui"), True)
-_TRUTHS |= dict.fromkeys(("false", "no", "n", "0", "falsch", "nein", "faux", "non"), False)
+_YES = ("true", "yes", "y", "1", "wahr", "ja", "vrai", "oui")
+_NO = ("false", "no", "n", "0", "falsch", "nein", "faux", "non")
 
 _Cells = dict[str, Any]  # a row's values, by the key of their column
 
@@ -166,7 +166,7 @@ class _Portfolio:
         if path[:2] == ("zone", "each") and len(path) > 2:
             row, key = rows[int(path[2])], ".".join(("zone", *path[3:]))
         elif key.rpartition(".")[0] in _LISTS and len(rows) > 1:
-            row = rows[min(int(path[-1]), len(rows) - 1)]
+            row = rows[min(int(key.rpartition(".")[2]), len(rows) - 1)]
         raise self._error(row, key, cause)
 
     def _error(self, row: int, key: str, cause: str) -> InputError:
@@ -187,8 +187,8 @@ def _of_one_zone(key: str) -> bool:
 
 def _literal(text: str, column: Column) -> Any:
     """A cell as a TOML value, or else as text, for the key's own check to judge."""
-    if bool in column.types and text.lower() in _TRUTHS:
-        return _TRUTHS[text.lower()]
+    if bool in column.types and text.lower() in _YES + _NO:
+        return text.lower() in _YES
     try:
         return tomllib.loads(f"value = {text[:10_000]}")["value"]
     except (ValueError, RecursionError):

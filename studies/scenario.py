@@ -39,13 +39,13 @@ class PortfolioSource(ReadOptions):
 class Scenario(Market):
     """A validated scenario. `flexhive.load` makes one."""
 
-    format: int = Field(SCENARIO_FORMAT, ge=1)
+    format: int = Field(default=SCENARIO_FORMAT, ge=1)
     """The version of this file's format."""
-    start: date = Field(date(2017, 8, 7), ge=date(1971, 1, 1), le=date(2190, 1, 1))
+    start: date = Field(default=date(2017, 8, 7), ge=date(1971, 1, 1), le=date(2190, 1, 1))
     """The first day, as a local date."""
     start_time: time = time()
     """The local time on that day at which the run starts."""
-    days: int = Field(1, ge=1, le=MAX_DAYS)
+    days: int = Field(default=1, ge=1, le=MAX_DAYS)
     """The length of the run, in local days."""
     duration: Duration | None = None
     """The length of the run in place of `days`, such as `"8h"`."""
@@ -57,7 +57,7 @@ class Scenario(Market):
     output: Output = Output()
     # `buildings` holds the table's rows once it is loaded, so a dump must not name it again.
     portfolio: Annotated[str, Field(min_length=1)] | PortfolioSource | None = Field(
-        None, exclude=True
+        default=None, exclude=True
     )
     """A table with a row per building or per zone. Its buildings follow those of `buildings`."""
 

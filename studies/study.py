@@ -57,11 +57,11 @@ class Range(Settings):
 class StudySettings(Settings):
     """The keys of a study file."""
 
-    format: int = Field(STUDY_FORMAT, ge=1)
+    format: int = Field(default=STUDY_FORMAT, ge=1)
     """The version of this file's format."""
     scenario: Annotated[str, Field(min_length=1)] | dict[str, Any]
     """A scenario file, relative to this one, the name of a built-in one, or its keys as a table."""
-    seeds: list[Annotated[int, Field(ge=0, lt=2**63)]] | None = Field(None, min_length=1)
+    seeds: list[Annotated[int, Field(ge=0, lt=2**63)]] | None = Field(default=None, min_length=1)
     """Every design runs once with each. By default, the scenario's seed."""
     set: dict[str, Any] = Field(default_factory=dict)
     """Keys of the scenario to change in every case."""
@@ -69,19 +69,19 @@ class StudySettings(Settings):
     """For each key of the scenario, a list of values or a range."""
     base: dict[str, Any] = Field(default_factory=dict)
     """The design that the others are compared with. A key left out takes its first value."""
-    samples: int | None = Field(None, ge=1)
+    samples: int | None = Field(default=None, ge=1)
     """Draw this many designs at random, in place of the full grid."""
-    sample_seed: int = Field(1, ge=0)
+    sample_seed: int = Field(default=1, ge=0)
     """Decides which designs are drawn."""
-    max_cases: int = Field(1000, ge=1, le=100_000)
+    max_cases: int = Field(default=1000, ge=1, le=100_000)
     """A study with more cases is refused. It guards against a grid that grew by mistake."""
     gains: bool = True
     """Whether to run the references in which everybody stays out, which gains and rebound need."""
     keep_runs: bool = False
     """Whether to keep all tables of each case, in `runs/`."""
-    maximise: list[str] = Field(["reserve_kwh"])
+    maximise: list[str] = Field(default=["reserve_kwh"])
     """The measures in which more is better, when looking for the designs that no other beats."""
-    minimise: list[str] = Field(["reserve_price", "discomfort_kh"])
+    minimise: list[str] = Field(default=["reserve_price", "discomfort_kh"])
     """The measures in which less is better."""
 
     @field_validator("format")
@@ -216,7 +216,7 @@ def _axes(settings: StudySettings) -> _Axes:
         elif len(keys) == 1:
             axes[keys] = [(value,) for value in values]
         elif all(isinstance(row, list | tuple) and len(row) == len(keys) for row in values):
-            axes[keys] = [tuple(row) for row in values]
+            axes[keys] = [tuple(row) for row in values if isinstance(row, list | tuple)]
         else:
             raise ValueError(f"{place}: each entry should be a list of {len(keys)} values")
     return axes

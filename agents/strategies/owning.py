@@ -32,7 +32,8 @@ def by_row(
     for offer, rows in ((zones, slice(building.zones)), (battery, slice(-1, None))):
         if offer is not None:
             power_kw[:, rows] = offer.baseline_kw, offer.up_kw, offer.down_kw
-    return Offer(*power_kw, terms=zones.terms if zones else {})
+    baseline_kw, up_kw, down_kw = power_kw
+    return Offer(baseline_kw, up_kw, down_kw, terms=zones.terms if zones else {})
 
 
 class OwnerControl(Stateful):

@@ -28,7 +28,7 @@ class Dynamics:
     def modal(self) -> ThermalModel:
         """One zone in modal form, fastest mode first. Its arrays are complex if it oscillates."""
         poles, shapes = np.linalg.eig(self.a)
-        order = np.argsort(poles.real, kind="stable")
+        order = np.argsort(np.real(poles), kind="stable")
         rate, shapes = -poles[order] / 3600, shapes[:, order]
         gain = np.linalg.solve(shapes, self.b) / 3600
         return ThermalModel(
@@ -48,7 +48,7 @@ class Dynamics:
     def refusal(self) -> str | None:
         """Why no scenario can use these dynamics, if that is so."""
         poles, shapes = np.linalg.eig(self.a)
-        if poles.real.max() > -1e-6:
+        if np.real(poles).max() > -1e-6:
             return "it is unstable"
         if np.iscomplexobj(poles):
             return "it oscillates (it has complex poles), so it is not monotone"

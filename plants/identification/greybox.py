@@ -62,7 +62,7 @@ def fit_network(record: Record, method: str, seed: int) -> Candidate:
     """Screen a Sobol sample, descend from its best points, and refine the best of those."""
     problem = _Problem(record, STRUCTURES[method])
     count = len(problem.names)
-    sobol = qmc.Sobol(count, seed=stream(seed, "fit", method)).random(_SCREENED)
+    sobol = qmc.Sobol(count, rng=stream(seed, "fit", method)).random(_SCREENED)
     points = np.vstack([np.zeros(count), 2.5 * (sobol - 0.5)])
     doubt = 0.01 * float(record.indoor_c[record.fitted].var())
     costs = [np.sum(problem.residuals(point, "mean", doubt) ** 2) for point in points]

@@ -48,7 +48,7 @@ def _rates(record: Record, stride: int, orders: Sequence[int]) -> Iterator[Float
     past, future = np.split(np.asarray(means), 2, axis=1)
     known = np.vstack([np.ones(len(firsts)), *future[:-1]])
     data = np.vstack([known, *past, future[-1]])
-    lower = np.linalg.qr(data.T, mode="r").T
+    lower = np.transpose(np.linalg.qr(data.T, mode="r"))
     observability = np.linalg.svd(lower[-_BLOCK_ROWS:, len(known) : -_BLOCK_ROWS])[0]
     for order in orders:
         basis = observability[:, :order]

@@ -3,6 +3,7 @@
 import time
 import warnings
 from dataclasses import dataclass
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -70,7 +71,7 @@ def central_round(case: Round, seconds: float) -> Central:
     constraints.append(served <= np.minimum(case.request.up_kw, room.most_kw.sum()))
     energy = cp.sum(baseline @ outlook.energy_price)
     cost = (energy - REWARD * cp.sum(served)) * PER_KW_SLOT + discomfort
-    problem = cp.Problem(cp.Minimize(cost), constraints)
+    problem = cp.Problem(cp.Minimize(cost), [*constraints])
     began = time.perf_counter()
     with warnings.catch_warnings():
         # The time limit is expected to strike; the bound says how far off the answer may be.
@@ -84,8 +85,9 @@ def central_round(case: Round, seconds: float) -> Central:
         )
     if up.value is None or down.value is None:
         raise RunError(f"the central MILP found no contract for {zones} zones: {problem.status}")
+    statistics: Any = problem.solver_stats.extra_stats
     return Central(
         np.maximum(np.stack([up.value, down.value]), 0),
-        problem.solver_stats.extra_stats.mip_dual_bound,  # pyright: ignore[reportOptionalMemberAccess]
+        statistics.mip_dual_bound,
         time.perf_counter() - began,
     )

@@ -41,7 +41,7 @@ def print_figures(figures: dict[str, Any], as_json: bool) -> None:
     print(json.dumps(figures) if as_json else "\n".join(_lines(figures, "")))
 
 
-def _lines(figures: dict[str, Any], indent: str) -> list[str]:
+def _lines(figures: dict[Any, Any], indent: str) -> list[str]:
     lines = []
     for key, value in figures.items():
         if isinstance(value, list) and value and isinstance(value[0], dict):

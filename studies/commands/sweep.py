@@ -66,7 +66,7 @@ def _in_words(results: "StudyResults") -> str:
     means = table.pivot(index="design", columns="measure", values="mean")
     names = [name for name in _PRINTED if name in means]
     rows = [["design", *summary["keys"], *names]]
-    for about in table.drop_duplicates("design")[:_PRINTED_DESIGNS].to_dict("records"):
+    for about in table.drop_duplicates("design").head(_PRINTED_DESIGNS).to_dict("records"):
         design = about["design"]
         rows.append(
             [

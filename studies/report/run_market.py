@@ -136,14 +136,14 @@ def negotiation(run: Run) -> Section:
     groups: Any = rows.groupby(keys)
     by_round, by_block, listed = {}, {}, []
     for (window, aggregator, method), own in groups:
-        start = run.clock.text(starts[window])
-        who = f"{aggregator}, {method}" if talks["method"].nunique() > 1 else aggregator
+        start = run.clock.text(int(starts[window]))
+        who = f"{aggregator}, {method}" if len(set(talks["method"])) > 1 else aggregator
         rounds = [one for _, one in own.groupby("round")]
         slots = np.diff(rounds[0]["slot"].to_numpy(), append=ends[window])
         means = np.array([np.average(one[_TERMS], axis=0, weights=slots) for one in rounds])
         by_round[f"{start}, {who}"] = _by_round(dict(zip(_TERMS, means.T, strict=True)))
         if len(slots) > 1:
-            by_block[f"{start}, {who}"] = _by_block(run, rounds, ends[window])
+            by_block[f"{start}, {who}"] = _by_block(run, rounds, int(ends[window]))
         for index, terms in enumerate(means):
             names = ["", ""] if index else [start, who]
             listed.append([*names, str(index + 1), *map(number, terms)])

@@ -13,15 +13,15 @@ class HybridSettings(Settings):
 
     objective: Literal["capacity", "profit"] = "capacity"
     """Whether a bid is for the largest capacity or the largest profit."""
-    scenarios: int = Field(20, ge=1, le=200)
+    scenarios: int = Field(default=20, ge=1, le=200)
     """The number of days of signal on which a bid must hold."""
-    history_days: int = Field(28, ge=1, le=1000)
+    history_days: int = Field(default=28, ge=1, le=1000)
     """How many past days the predictor learns from. At least `scenarios` days are asked for."""
     synthetic_history: Literal["fast", "slow", "swiss"] = "fast"
     """The generated signal that stands in for a history where there is none."""
     predictor: Literal["copula", "daily-mean", "persistence"] = "copula"
     """How the signal is forecast every 15 minutes."""
-    forecast_scenarios: int = Field(10, ge=1, le=200)
+    forecast_scenarios: int = Field(default=10, ge=1, le=200)
     """The number of scenarios that the copula draws for each replan."""
     horizon: Duration = "4h"
     """How far each replan looks ahead, up to a day."""
@@ -31,14 +31,14 @@ class HybridSettings(Settings):
     """Whether the baseline may be changed by intraday trades."""
     intraday_lead: Duration = "45min"
     """How long before its slot a trade is made. A longer `product.baseline_lead` overrides it."""
-    intraday_spread: float = Field(10.0, ge=0, le=1e6)
+    intraday_spread: float = Field(default=10.0, ge=0, le=1e6)
     """What a trade costs beyond the energy price, per MWh bought or sold."""
-    comfort_price: float = Field(0.04, ge=0, le=1e3)
+    comfort_price: float = Field(default=0.04, ge=0, le=1e3)
     """What the planner charges itself for an hour at the edge of the comfort band, per kW of
     rating. The charge falls with the square of the distance, to nothing in the middle."""
-    charge_margin: float = Field(0.1, ge=0, lt=0.5)
+    charge_margin: float = Field(default=0.1, ge=0, lt=0.5)
     """The share of the battery's range that plans leave unused at each end."""
-    power_margin: float = Field(0.05, ge=0, lt=1)
+    power_margin: float = Field(default=0.05, ge=0, lt=1)
     """The share of the battery's power that plans leave for the HVAC's errors."""
 
     @field_validator("horizon", "hold")

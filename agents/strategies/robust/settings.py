@@ -16,16 +16,16 @@ class RobustSettings(Settings):
 
     method: Literal["negotiation", "central"] = "negotiation"
     """Solve level 1 by prices, or as one LP for which buildings disclose their models."""
-    rounds: int = Field(150, ge=2, le=10_000)
+    rounds: int = Field(default=150, ge=2, le=10_000)
     """The most rounds of a negotiation, with the one that confirms the deal."""
-    gap: float = Field(0.01, ge=0, lt=1)
+    gap: float = Field(default=0.01, ge=0, lt=1)
     """A negotiation ends once it is proven within this share of the best gain from reserve."""
     lookahead: Duration = "24h"
     """How long after its window an offer must still keep comfort, up to 7 days."""
-    margin_k: float = Field(0.0, ge=0, le=10)
+    margin_k: float = Field(default=0.0, ge=0, le=10)
     """How far inside the band offers stay on top of `mpc.margin_k`. Level 2 may spend this margin
     on the errors of model and forecast that show after the offer."""
-    expected_activation: float = Field(0.1, ge=0, le=0.5)
+    expected_activation: float = Field(default=0.1, ge=0, le=0.5)
     """The expected mean of the signal in each direction, which values the rule's activation pay."""
 
     @field_validator("lookahead")
