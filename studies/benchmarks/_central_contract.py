@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import cvxpy as cp
+import highspy
 import numpy as np
 
 from ...planning.baseline import PER_KW_SLOT, baseline_program, leeway
@@ -72,6 +73,8 @@ def central_round(case: Round, seconds: float) -> Central:
     energy = cp.sum(baseline @ outlook.energy_price)
     cost = (energy - REWARD * cp.sum(served)) * PER_KW_SLOT + discomfort
     problem = cp.Problem(cp.Minimize(cost), [*constraints])
+    # HiGHS refuses a number of threads other than the one that this process first gave it.
+    highspy.Highs.resetGlobalScheduler(True)
     began = time.perf_counter()
     with warnings.catch_warnings():
         # The time limit is expected to strike; the bound says how far off the answer may be.
