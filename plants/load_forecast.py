@@ -44,11 +44,8 @@ def fit(
     known = np.isfinite(outdoor_c) & np.isfinite(loads).all(axis=1)
     if not known.any():
         raise InputError("no sample has both a load and an outdoor temperature")
-    part, outdoor_c, loads = (
-        part_of_week(hour_of_week[known], parts),
-        outdoor_c[known],
-        loads[known],
-    )
+    part = part_of_week(hour_of_week[known], parts)
+    outdoor_c, loads = outdoor_c[known], loads[known]
     knots_c = np.linspace(outdoor_c.min(), outdoor_c.max(), segments + 1)
     columns = np.hstack([_kelvins(outdoor_c, knots_c), loads])
 

@@ -222,16 +222,12 @@ def _change(keys: dict[str, Any], stated: dict[str, Any], key: str, value: Any, 
                 _change(keys, stated, each, copy.deepcopy(value), name)
             return
     table: Any = keys
-    place: Any = last
     before: Any = stated
-    for depth, part in enumerate(parts):
-        place = _place(table, part, f"{name}: {key}: {'.'.join(parts[:depth])}")
-        if depth == len(parents):
-            break
-        table, before = (
-            _entered(table, place),
-            before.get(place) if isinstance(before, dict) else None,
-        )
+    for depth, part in enumerate(parents):
+        place = _place(table, part, f"{name}: {key}: {'.'.join(parents[:depth])}")
+        table = _entered(table, place)
+        before = before.get(place) if isinstance(before, dict) else None
+    place = _place(table, last, f"{name}: {key}: {'.'.join(parents)}")
     # A new origin for a series makes the file's keys for the old one meaningless.
     is_series = parts[0] in _SERIES and isinstance(before, dict)
     if is_series and last in _ORIGINS and last not in before:
